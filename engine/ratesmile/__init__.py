@@ -1,0 +1,14 @@
+"""Interest-rate options under stochastic-volatility market models.
+
+Each function takes the JSON body of the route of the same name, as a dict, and returns its answer.
+"""
+
+from ratesmile.api.curve import curve
+from ratesmile.base.errors import InvalidInput, RatesmileError, TooLarge
+
+__all__ = [
+    "InvalidInput",
+    "RatesmileError",
+    "TooLarge",
+    "curve",
+]

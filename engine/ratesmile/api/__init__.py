@@ -1,0 +1,1 @@
+"""One request type, one answer type and one function for each route."""

@@ -1,0 +1,47 @@
+"""POST /v1/curve: discount factors and zero rates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ratesmile.base.notices import ListAnswer, Notices
+from ratesmile.base.runtime import Runtime
+from ratesmile.base.schema import NO_UNIT, Items, Schema, doc
+from ratesmile.base.units import TIME_UNIT, Time
+from ratesmile.base.validation import validate
+from ratesmile.market.market import EXAMPLE_MARKET, Market
+
+
+class CurveRequest(Schema):
+    market: Market = doc("The market whose discount curve to read.", NO_UNIT, EXAMPLE_MARKET)
+    times: Items[Time] = doc("Where to read it.", TIME_UNIT, ["6M", "5Y", 10])
+
+
+class CurvePoint(Schema):
+    time: float = doc("The time as understood.", "years", 5.0)
+    discount: float = doc("Today's value of 1 paid then.", "price of 1", 0.8187)
+    zero_rate: float = doc("The continuously compounded rate to that time.", "decimal", 0.04)
+
+
+class CurveAnswer(ListAnswer):
+    results: tuple[CurvePoint, ...] = doc(
+        "One for each time, in order.", NO_UNIT, [{"time": 5.0, "discount": 0.8187, "zero_rate": 0.04}]
+    )
+
+
+def curve(request: CurveRequest | Mapping[str, Any], *, runtime: Runtime | None = None) -> CurveAnswer:
+    """Read a market's discount curve."""
+    runtime, notices = runtime or Runtime(), Notices()
+    request = validate(CurveRequest, request, runtime.limits)
+    market = request.market.resolve(runtime.limits, notices)
+    times = np.array(
+        [market.timeline.curve_time(time, f"/times/{i}").time for i, time in enumerate(request.times)]
+    )
+    market.warn_past_curves(times.max(initial=0.0), notices)
+    columns = (times, market.discount.discounts(times), market.discount.zero_rates(times))
+    results = tuple(
+        CurvePoint(time=time, discount=discount, zero_rate=rate)
+        for time, discount, rate in zip(*(column.tolist() for column in columns), strict=True)
+    )
+    return CurveAnswer(results=results, failed=0, warnings=notices.listed())

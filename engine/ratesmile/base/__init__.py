@@ -1,0 +1,1 @@
+"""Errors, warnings, value forms and limits: what every other layer speaks."""

@@ -1,0 +1,70 @@
+"""Warnings, which travel as values and end in the answer, and the report of one failed item."""
+
+from collections import Counter
+from typing import Literal
+
+from ratesmile.base.errors import Unpriceable
+from ratesmile.base.schema import NO_UNIT, Schema, doc
+
+_MAX_OF_A_KIND = 20
+
+
+class Notice(Schema):
+    """A repair, a guess or a weak approximation that the caller should know of."""
+
+    code: str = doc("The kind of warning, for programs.", NO_UNIT, "extrapolated_curve")
+    pointer: str = doc(
+        "The part of the request that it concerns, as a JSON pointer.", NO_UNIT, "/market/curve"
+    )
+    message: str = doc(
+        "What happened, for people.", NO_UNIT, "the curve ends at 10Y; its last forward continues"
+    )
+
+
+class Notices:
+    """Collects one request's warnings, each once, in the order in which they arose."""
+
+    def __init__(self) -> None:
+        self._seen: dict[tuple[str, str, str], None] = {}
+
+    def add(self, code: str, pointer: str, message: str) -> None:
+        self._seen[code, pointer, message] = None
+
+    def listed(self) -> tuple[Notice, ...]:
+        """A large book can repeat one warning thousands of times, so each kind is cut short."""
+        counts: Counter[str] = Counter()
+        kept = []
+        for code, pointer, message in self._seen:
+            counts[code] += 1
+            if counts[code] <= _MAX_OF_A_KIND:
+                kept.append(Notice(code=code, pointer=pointer, message=message))
+        kept += [
+            Notice(code=code, pointer="", message=f"and {count - _MAX_OF_A_KIND} more warnings of this kind")
+            for code, count in counts.items()
+            if count > _MAX_OF_A_KIND
+        ]
+        return tuple(kept)
+
+
+class ItemError(Schema):
+    """Why one item has no result. The other items are unaffected."""
+
+    code: Literal["unpriceable"] = doc("Always `unpriceable`.", NO_UNIT, "unpriceable", default="unpriceable")
+    message: str = doc(
+        "The field at fault, the cause and what to do.",
+        NO_UNIT,
+        "/instruments/3/tenor: the swap ends at 12Y, after the model's grid ends at 11Y; extend model.grid",
+    )
+
+    @classmethod
+    def of(cls, failure: Unpriceable, pointer: str) -> "ItemError":
+        field = f"/{failure.field}" if failure.field else ""
+        return cls(message=f"{pointer}{field}: {failure.message}")
+
+
+class Answer(Schema):
+    warnings: tuple[Notice, ...] = doc("Repairs, guesses and weak approximations.", NO_UNIT, [])
+
+
+class ListAnswer(Answer):
+    failed: int = doc("How many results hold an `error`.", "count", 0)

@@ -1,0 +1,55 @@
+"""The base of every request and answer type, and the plain value types of their fields."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, NoReturn, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, FailFast, Field, Strict, ValidationError
+from pydantic_core import InitErrorDetails, PydanticCustomError, PydanticUndefined
+
+T = TypeVar("T")
+
+NO_UNIT = "none"
+FORM_TAG = "form:"  # starts the tag of each form in a union, so that pointers can leave it out
+
+
+class Schema(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def doc(
+    description: str, unit: str, example: object, *, default: Any = PydanticUndefined, **bounds: Any
+) -> Any:
+    """A field with all that the OpenAPI file must say of it. `bounds` are pydantic's, such as `gt`."""
+    return Field(
+        default,
+        description=description if unit == NO_UNIT else f"{description} Unit: {unit}.",
+        examples=[example],
+        json_schema_extra={"x-unit": unit},
+        **bounds,
+    )
+
+
+def refuse(message: str, *location: str | int) -> NoReturn:
+    """Fail a model validator at one of its fields, where a ValueError would name only the model."""
+    error = PydanticCustomError("refused", "{message}", {"message": message})
+    raise ValidationError.from_exception_data(
+        "request", [InitErrorDetails(type=error, loc=location, input=None)]
+    )
+
+
+def form_of(value: object) -> str:
+    """Tell a union's forms apart by shape, so that one bad entry gives one error."""
+    if isinstance(value, Mapping | BaseModel):
+        return FORM_TAG + "object"
+    return FORM_TAG + ("list" if isinstance(value, list | tuple) else "scalar")
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Number = Annotated[float, Strict()]
+Whole = Annotated[int, Strict(), BeforeValidator(_whole)]  # JSON writers may send 1e6
+Switch = Annotated[bool, Strict()]
+Text = Annotated[str, Strict(), Field(max_length=256)]
+Items = Annotated[tuple[T, ...], FailFast()]

@@ -1,0 +1,1 @@
+"""Curves, schedules, swaps, and their weights on a model's grid."""

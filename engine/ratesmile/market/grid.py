@@ -1,0 +1,104 @@
+"""A model's grid, and every linear cash flow as fixed weights on its bonds.
+
+    time      0 = T0 ──── T1 ──── T2 ── … ── TN
+    period         0       1        …   N − 1
+    bond      0       1       2              N
+
+A payment between two grid times is a fixed mix of the two bonds, so no date is ever moved.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ratesmile.base.arrays import Indices, Vector
+from ratesmile.base.errors import Unpriceable
+from ratesmile.base.units import SAME_TIME, show_years
+from ratesmile.market.market import CashFlows, ResolvedMarket
+from ratesmile.market.swaps import Swap
+
+OVERHANG = 14 / 365  # how far past its end the grid may extrapolate: enough for lags and holidays
+
+
+@dataclass(frozen=True, eq=False)
+class SwapRate:
+    """S = (floating · P) / (annuity · P), with P the grid's bonds."""
+
+    floating: Vector  # (periods + 1,) weight on each grid bond
+    annuity: Vector  # (periods + 1,)
+
+    def rate(self, bonds: Vector) -> float:
+        return float(self.floating @ bonds / (self.annuity @ bonds))
+
+    def forward_weights(self, bonds: Vector, accruals: Vector) -> Vector:
+        """dS/dR for each period's forward R, shape (periods,).
+
+        These are exact: the usual frozen annuity weights agree only on a flat curve.
+        """
+        flows = (self.floating - self.rate(bonds) * self.annuity) * bonds
+        later_flows = np.cumsum(flows[:0:-1])[::-1]
+        weights: Vector = -later_flows * accruals * bonds[1:] / bonds[:-1] / (self.annuity @ bonds)
+        weights[: self.span.start] = 0.0  # there the flows cancel, but for rounding
+        return weights
+
+    def annuity_shares(self, bonds: Vector) -> Vector:
+        """The share of the annuity that rests on bonds at or after each period's end, shape (periods,)."""
+        values = self.annuity * bonds
+        shares: Vector = np.cumsum(values[:0:-1])[::-1] / values.sum()
+        return shares
+
+    @cached_property
+    def span(self) -> slice:
+        """The periods whose forwards move the rate."""
+        held = np.flatnonzero((self.floating != 0) | (self.annuity != 0))
+        return slice(int(held[0]), int(held[-1]))
+
+
+class Grid:
+    def __init__(self, times: Vector, market: ResolvedMarket) -> None:
+        self.market = market
+        self.times = times  # (periods + 1,) from 0
+        self.periods = len(times) - 1
+        self.accruals = np.diff(times)  # (periods,)
+        logs = market.discount.log_discounts(times)
+        self.bonds = np.exp(logs)  # (periods + 1,) today
+        self.forwards = np.expm1(-np.diff(logs)) / self.accruals  # (periods,) today
+        self._rates: dict[Swap, SwapRate] = {}
+
+    def period_of(self, times: Vector) -> Indices:
+        """The period that runs just after each time; the last one, from the grid's end on."""
+        return np.minimum(np.searchsorted(self.times, times + SAME_TIME, side="right") - 1, self.periods - 1)
+
+    def check_covers(self, time: float, what: str, field: str) -> None:
+        if time > self.times[-1] + OVERHANG + SAME_TIME:
+            raise Unpriceable(
+                f"{what} at {show_years(time)}, after the model's grid ends at {show_years(self.times[-1])}; "
+                "extend model.grid",
+                field,
+            )
+
+    def weights(self, flows: CashFlows) -> Vector:
+        """The bonds to hold in place of the flows, shape (periods + 1,). They have the same value today."""
+        period = self.period_of(flows.times)
+        later_share = (flows.times - self.times[period]) / self.accruals[period]
+        on_grid = np.abs(later_share - np.round(later_share)) * self.accruals[period] <= SAME_TIME
+        later_share = np.where(on_grid, np.round(later_share), later_share)
+        values = flows.amounts * self.market.discount.discounts(flows.times)
+        held = np.bincount(period, values * (1 - later_share), self.periods + 1)
+        held += np.bincount(period + 1, values * later_share, self.periods + 1)
+        weights: Vector = held / self.bonds
+        return weights
+
+    def bond_weights(self, maturity: float) -> Vector:
+        return self.weights(CashFlows(np.array([maturity]), np.ones(1)))
+
+    def swap_rate(self, swap: Swap) -> SwapRate:
+        if swap in self._rates:
+            return self._rates[swap]
+        self.check_covers(swap.last_payment, "the swap ends", "")
+        coupons = CashFlows(swap.fixed["payment"], swap.fixed["notional"] * swap.fixed["accrual"])
+        rate = SwapRate(self.weights(self.market.floating_flows(swap)), self.weights(coupons))
+        if len(self._rates) * self.periods < 1e6:  # dense weights, so a huge book must not keep them all
+            self._rates[swap] = rate
+        return rate

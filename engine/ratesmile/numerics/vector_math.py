@@ -1,0 +1,138 @@
+"""Branch-free elementary functions on lanes, in single or double precision.
+
+Each polynomial is a Chebyshev interpolant, made at import from the function that it stands for.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+from numpy.polynomial import Chebyshev, Polynomial
+from scipy.special import erfcx, erfinv, exprel
+
+from ratesmile.base.arrays import Reals, Vector
+from ratesmile.numerics.jit import inline
+from ratesmile.numerics.lanes import Lanes, convert, maximum, minimum, polynomial, reinterpret, sqrt, where
+
+_INLINE = {"forceinline": True, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_LN2 = math.log(2)
+_LOG2_E = 1 / _LN2
+_LN2_HIGH = 0.693359375  # so few bits that its multiples are exact
+_LN2_LOW = -2.1219444005469058e-4
+_CACHE_LINE = 64
+
+
+def _interpolant(
+    function: Callable[[Vector], Vector], low: float, high: float, degree: int
+) -> tuple[float, ...]:
+    """Coefficients, the highest power first."""
+    fitted = Chebyshev.interpolate(function, degree, (low, high)).convert(kind=Polynomial)
+    return tuple(float(coefficient) for coefficient in fitted.coef[::-1])
+
+
+def _layout(x: Any) -> tuple[type, type, int]:
+    """The float type, the integer type of its width, and the bits of its mantissa."""
+    return (np.float64, np.int64, 52) if x.dtype == types.float64 else (np.float32, np.int32, 23)
+
+
+def exp(x: Lanes) -> Lanes:
+    """x is clamped to ±85 (double: ±700), and a NaN counts as the lower end: guard the state yourself."""
+    raise NotImplementedError
+
+
+@overload(exp, jit_options=_INLINE)  # type: ignore[untyped-decorator]
+def _exp(x):  # type: ignore[no-untyped-def]  # numba wants both signatures alike
+    real, integer, mantissa = _layout(x)
+    if real is np.float64:
+        limit, series = 700.0, tuple(1 / math.factorial(power) for power in range(13, -1, -1))
+    else:
+        limit, series = 85.0, (*_interpolant(exprel, -_LN2 / 2, _LN2 / 2, 5), 1.0)
+    rounder = 1.5 * 2.0**mantissa
+
+    def compiled(x):  # type: ignore[no-untyped-def]
+        x = minimum(maximum(x, -limit), limit)
+        shifted = x * _LOG2_E + rounder  # its low bits now hold x / ln 2, rounded
+        doublings = shifted - rounder
+        near_one = polynomial(x - doublings * _LN2_HIGH - doublings * _LN2_LOW, series)
+        return reinterpret(reinterpret(near_one, integer) + (reinterpret(shifted, integer) << mantissa), real)
+
+    return compiled
+
+
+def log(x: Lanes) -> Lanes:
+    """For positive, finite x that is not subnormal. Anything else gives a meaningless finite number."""
+    raise NotImplementedError
+
+
+@overload(log, jit_options=_INLINE)  # type: ignore[untyped-decorator]
+def _log(x):  # type: ignore[no-untyped-def]
+    real, integer, mantissa = _layout(x)
+    series = tuple(2 / power for power in range(21 if real is np.float64 else 9, 0, -2))
+    root_half = int(real(math.sqrt(0.5)).view(integer))
+
+    def compiled(x):  # type: ignore[no-untyped-def]
+        bits = reinterpret(x, integer)
+        doublings = (bits - root_half) >> mantissa
+        near_one = reinterpret(bits - (doublings << mantissa), real)
+        ratio = (near_one - 1.0) / (near_one + 1.0)
+        return convert(convert(doublings, np.int32), real) * _LN2 + ratio * polynomial(ratio * ratio, series)
+
+    return compiled
+
+
+_TAIL_SCALE = 4.0
+
+
+def scaled_normal_tail(x: Lanes) -> Lanes:
+    """exp(x² / 2) Φ(−x) for x ≥ 0. Times exp(−x² / 2), it is the tail to full relative precision."""
+    raise NotImplementedError
+
+
+@overload(scaled_normal_tail, jit_options=_INLINE)  # type: ignore[untyped-decorator]
+def _scaled_normal_tail(x):  # type: ignore[no-untyped-def]
+    def exact(u: Vector) -> Vector:
+        shrunk = (u + 1) / 2
+        return np.asarray(erfcx(_TAIL_SCALE * (1 / shrunk - 1) / math.sqrt(2)) / (2 * shrunk))
+
+    series = _interpolant(exact, -1, 1, 22 if x.dtype == types.float64 else 10)
+
+    def compiled(x):  # type: ignore[no-untyped-def]
+        shrunk = _TAIL_SCALE / (_TAIL_SCALE + x)
+        return shrunk * polynomial(2.0 * shrunk - 1.0, series)
+
+    return compiled
+
+
+# With w = −log(1 − y²), the normal quantile of (1 + y) / 2 over y is nearly linear in sqrt(w + offset).
+_QUANTILE_OFFSET = 4.0
+_QUANTILE_CENTRE = 3.0
+
+
+def _quantile_ratio(u: Vector) -> Vector:
+    y = np.sqrt(-np.expm1(_QUANTILE_OFFSET - (u + _QUANTILE_CENTRE) ** 2))
+    return np.asarray(math.sqrt(2) * erfinv(y) / y)
+
+
+_QUANTILE_SERIES = _interpolant(_quantile_ratio, 2 - _QUANTILE_CENTRE, 5.05 - _QUANTILE_CENTRE, 16)
+
+
+@inline
+def normal_from_bits(bits: Lanes) -> Lanes:
+    """The normal quantile of (bits + ½) / 2³², in single precision. It stays within ±6.34."""
+    signed = reinterpret(bits, np.int32)
+    tail = (convert(signed ^ (signed >> 31), np.float32) + 0.5) * 2.0**-32
+    u = sqrt(_QUANTILE_OFFSET - log(4.0 * tail * (1.0 - tail))) - _QUANTILE_CENTRE
+    size = (1.0 - 2.0 * tail) * polynomial(u, _QUANTILE_SERIES)
+    return where(signed < 0, size, -size)
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: Any) -> Reals:
+    """Like np.empty, but on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    aligned: Reals = memory[start : start + size].view(dtype).reshape(shape)
+    return aligned

@@ -1,0 +1,1 @@
+"""Prices a book under a model, by approximation or by simulation."""

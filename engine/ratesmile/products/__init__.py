@@ -1,0 +1,1 @@
+"""Instruments: their terms, and their payoffs on simulated rows."""

@@ -1,0 +1,1 @@
+"""The Monte Carlo machinery that all models and products share."""

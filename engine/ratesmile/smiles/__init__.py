@@ -1,0 +1,1 @@
+"""Single-rate models: each prices a strip of strikes on one forward."""
