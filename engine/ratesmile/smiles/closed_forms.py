@@ -1,0 +1,38 @@
+"""Black's and Bachelier's formulas and their inverses, to machine precision and into the far wings.
+
+Forwards and strikes are already shifted. A deviation is a vol times the root of the time. A time value
+is the undiscounted price of the option that is out of the money. Arguments broadcast.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ratesmile.base.arrays import Vector
+from ratesmile.smiles import closed_form_kernels as kernels
+
+
+def black_time_value(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike) -> Vector:
+    """0 at a strike that is not positive; NaN for a negative forward or deviation."""
+    return _evaluate(kernels.BLACK, forward, strike, deviation)
+
+
+def bachelier_time_value(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike) -> Vector:
+    """NaN for a negative deviation."""
+    return _evaluate(kernels.BACHELIER, forward, strike, deviation)
+
+
+def implied_black_deviation(forward: ArrayLike, strike: ArrayLike, time_value: ArrayLike) -> Vector:
+    """NaN unless 0 ≤ time value < min(forward, strike)."""
+    return _evaluate(kernels.IMPLIED_BLACK, forward, strike, time_value)
+
+
+def implied_normal_deviation(forward: ArrayLike, strike: ArrayLike, time_value: ArrayLike) -> Vector:
+    """NaN for a negative time value."""
+    return _evaluate(kernels.IMPLIED_NORMAL, forward, strike, time_value)
+
+
+def _evaluate(formula: int, forward: ArrayLike, strike: ArrayLike, given: ArrayLike) -> Vector:
+    shape = np.broadcast(forward, strike, given).shape
+    columns = np.empty((3, *shape))
+    columns[0], columns[1], columns[2] = forward, strike, given
+    return kernels.evaluate(formula, columns.reshape(3, -1)).reshape(shape)

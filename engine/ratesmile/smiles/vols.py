@@ -1,0 +1,38 @@
+"""The normal and Black vols with which time values are quoted."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ratesmile.base.arrays import Vector
+from ratesmile.smiles.closed_forms import implied_black_deviation, implied_normal_deviation
+
+
+def quote_vols(
+    forwards: ArrayLike,
+    strikes: ArrayLike,
+    variance_times: ArrayLike,
+    time_values: ArrayLike,
+    shift: ArrayLike,
+) -> tuple[Vector, Vector]:
+    """Normal and Black vols, NaN where none exists. Rates are not yet shifted. Arguments broadcast."""
+    root_times = np.sqrt(np.where(np.greater(variance_times, 0), variance_times, np.nan))
+    normal = implied_normal_deviation(forwards, strikes, time_values)
+    black = implied_black_deviation(np.add(forwards, shift), np.add(strikes, shift), time_values)
+    return normal / root_times, black / root_times
+
+
+def why_no_vol(forward: float, strike: float, variance_time: float, time_value: float, shift: float) -> str:
+    """The message of a `no_vol` warning, for an option that lacks one vol or both."""
+    if variance_time <= 0:
+        return "no vol exists, since no time is left before the rate fixes"
+    if not time_value >= 0:
+        return f"no vol exists, since the price is {-time_value:.3g} below the intrinsic value"
+    for name, rate in (("forward", forward), ("strike", strike)):
+        if rate + shift <= 0:
+            return f"no Black vol exists, since the shifted {name}, {rate + shift:.4%}, is not positive"
+    if time_value == 0:
+        return "no vol can be implied, since the time value is too small to represent"
+    return (
+        f"no Black vol exists, since the time value, {time_value:.6g}, is not below the lesser of "
+        f"the shifted forward and strike, {min(forward, strike) + shift:.6g}"
+    )
