@@ -34,4 +34,5 @@ class DiscountCurve:
     def zero_rates(self, times: Vector) -> Vector:
         """Continuously compounded. At time 0 it is the limit, the first forward rate."""
         later = np.maximum(times, self.nodes[0, 1])  # the rate is constant up to the first node
-        return -self.log_discounts(later) / later
+        rates: Vector = -self.log_discounts(later) / later
+        return rates

@@ -43,7 +43,7 @@ def exp(x: Lanes) -> Lanes:
     raise NotImplementedError
 
 
-@overload(exp, jit_options=_INLINE)  # type: ignore[untyped-decorator]
+@overload(exp, jit_options=_INLINE)
 def _exp(x):  # type: ignore[no-untyped-def]  # numba wants both signatures alike
     real, integer, mantissa = _layout(x)
     if real is np.float64:
@@ -67,7 +67,7 @@ def log(x: Lanes) -> Lanes:
     raise NotImplementedError
 
 
-@overload(log, jit_options=_INLINE)  # type: ignore[untyped-decorator]
+@overload(log, jit_options=_INLINE)
 def _log(x):  # type: ignore[no-untyped-def]
     real, integer, mantissa = _layout(x)
     series = tuple(2 / power for power in range(21 if real is np.float64 else 9, 0, -2))
@@ -91,7 +91,7 @@ def scaled_normal_tail(x: Lanes) -> Lanes:
     raise NotImplementedError
 
 
-@overload(scaled_normal_tail, jit_options=_INLINE)  # type: ignore[untyped-decorator]
+@overload(scaled_normal_tail, jit_options=_INLINE)
 def _scaled_normal_tail(x):  # type: ignore[no-untyped-def]
     def exact(u: Vector) -> Vector:
         shrunk = (u + 1) / 2
