@@ -4,6 +4,8 @@ Each function takes the JSON body of the route of the same name, as a dict, and 
 """
 
 from ratesmile.api.curve import curve
+from ratesmile.api.implied_vol import implied_vol
+from ratesmile.api.smile import smile
 from ratesmile.base.errors import InvalidInput, RatesmileError, TooLarge
 
 __all__ = [
@@ -11,4 +13,6 @@ __all__ = [
     "RatesmileError",
     "TooLarge",
     "curve",
+    "implied_vol",
+    "smile",
 ]

@@ -68,6 +68,10 @@ def _read_normal_vol(value: object) -> float:
     return read_quantity(value, 0.5, "normal vol")
 
 
+def _read_black_vol(value: object) -> float:
+    return read_quantity(value, 10.0, "Black vol")
+
+
 def _read_strike(value: object) -> float | str:
     if not (isinstance(value, str) and "atm" in value.lower()):
         return read_quantity(value, 1.0, "strike")
@@ -160,6 +164,7 @@ _NumberOrText = float | str
 Quantity = Annotated[float, BeforeValidator(lambda v: read_quantity(v), json_schema_input_type=_NumberOrText)]
 Rate = Annotated[float, BeforeValidator(_read_rate, json_schema_input_type=_NumberOrText)]
 NormalVol = Annotated[float, BeforeValidator(_read_normal_vol, json_schema_input_type=_NumberOrText)]
+BlackVol = Annotated[float, BeforeValidator(_read_black_vol, json_schema_input_type=_NumberOrText)]
 Years = Annotated[float, BeforeValidator(_read_years, json_schema_input_type=_NumberOrText)]
 
 # Kept as text where the market decides their meaning.

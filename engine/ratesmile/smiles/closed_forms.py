@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from ratesmile.base.arrays import Vector
 from ratesmile.smiles import closed_form_kernels as kernels
 
+CLOSED_FORM_WORK = 300.0  # for one price, in the units of `Limits.max_work`
+
 
 def black_time_value(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike) -> Vector:
     """0 at a strike that is not positive; NaN for a negative forward or deviation."""

@@ -5,6 +5,11 @@ from numpy.typing import ArrayLike
 
 from ratesmile.base.arrays import Vector
 from ratesmile.smiles.closed_forms import implied_black_deviation, implied_normal_deviation
+from ratesmile.smiles.single_rate import StripValues
+
+# The cost of quoting one option and of writing its result.
+QUOTE_WORK = 3e4
+QUOTE_BYTES = 1.5e3
 
 
 def quote_vols(
@@ -19,6 +24,20 @@ def quote_vols(
     normal = implied_normal_deviation(forwards, strikes, time_values)
     black = implied_black_deviation(np.add(forwards, shift), np.add(strikes, shift), time_values)
     return normal / root_times, black / root_times
+
+
+def strip_vols(
+    forward: float, strikes: Vector, expiry: float, strip: StripValues, shift: float
+) -> tuple[Vector, Vector]:
+    """A strip's normal and Black vols: the model's own where it gave them, else implied."""
+    normal, black = quote_vols(forward, strikes, expiry, strip.time_values, shift)
+    for own, other in ((strip.normal_vols, black), (strip.black_vols, normal)):
+        if own is not None:
+            other[(own > 0) & (strip.time_values == 0)] = np.nan  # the price underflowed: the vol is not 0
+    for own, implied in ((strip.normal_vols, normal), (strip.black_vols, black)):
+        if own is not None:
+            np.copyto(implied, own, where=np.isfinite(own))
+    return normal, black
 
 
 def why_no_vol(forward: float, strike: float, variance_time: float, time_value: float, shift: float) -> str:
