@@ -1,0 +1,1 @@
+"""Single-rate SABR: its exact prices and Hagan's formulas."""
