@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, NoReturn, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, FailFast, Field, Strict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError
 from pydantic_core import InitErrorDetails, PydanticCustomError, PydanticUndefined
 
 T = TypeVar("T")
@@ -52,4 +52,4 @@ Number = Annotated[float, Strict()]
 Whole = Annotated[int, Strict(), BeforeValidator(_whole)]  # JSON writers may send 1e6
 Switch = Annotated[bool, Strict()]
 Text = Annotated[str, Strict(), Field(max_length=256)]
-Items = Annotated[tuple[T, ...], FailFast()]
+Items = Annotated[tuple[T, ...], Field(fail_fast=True)]  # FailFast() is unhashable, so no union takes it
