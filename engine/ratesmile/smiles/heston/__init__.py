@@ -1,0 +1,1 @@
+"""The Heston model for one rate, with piecewise constant coefficients."""

@@ -1,0 +1,153 @@
+"""The piecewise Heston model of one rate.
+
+dF = (F + shift) vol √V dW'      dV = (κ θ − (κ + ε ξ) V) dt + ε √V dW      dW dW' = ρ dt
+"""
+
+import bisect
+import math
+from typing import Annotated, ClassVar, Literal, Self, TypeAlias, TypeVar
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from ratesmile.base.arrays import Vector
+from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Number, doc, refuse
+from ratesmile.base.units import LENGTH_UNIT, RATE_UNIT, Quantity, Rate, Years
+from ratesmile.smiles.heston.fft import MAX_POINTS, fft_values
+from ratesmile.smiles.heston.integral import ORDER, integrate
+from ratesmile.smiles.heston.transform import HestonPieces
+from ratesmile.smiles.single_rate import Precision, SingleRateModel, StripValues
+
+LARGEST = 1e6  # of any parameter: far past all use, and short of overflow
+
+_TOLERANCES: dict[str, dict[Precision, float]] = {
+    "integral": {"low": 1e-9, "standard": 1e-12, "high": 1e-14},
+    "fft": {"low": 1e-8, "standard": 1e-10, "high": 1e-11},
+}
+_FAILURES = {
+    "integral": "the Fourier integral does not converge for these parameters",
+    "fft": "the characteristic function decays too slowly for an FFT grid; use the formula integral",
+}
+_TRUSTED_ERRORS = 100  # a value of this many errors still gives its vol to about 0.01 bp
+_USUAL_PANELS = 32
+
+T = TypeVar("T")
+
+
+def _form(value: object) -> str:
+    return FORM_TAG + ("list" if isinstance(value, list | tuple) else "scalar")
+
+
+PerPiece: TypeAlias = Annotated[
+    Annotated[T, Tag(FORM_TAG + "scalar")] | Annotated[Items[T], Tag(FORM_TAG + "list")], Discriminator(_form)
+]
+
+
+def heston_time_values(
+    model: HestonPieces,
+    forward: float,
+    strikes: Vector,
+    formula: str = "integral",
+    precision: Precision = "standard",
+) -> StripValues:
+    """Price on plain arrays. The forward and strikes are shifted, and positive."""
+    tolerance = _TOLERANCES[formula][precision]
+    if formula == "fft":
+        found = fft_values(model, forward, strikes, tolerance)
+    else:
+        found = np.empty((2, len(strikes)))
+        integrate(model, forward, strikes, tolerance, found)
+    values, errors = found[0], found[1]
+    weak = values < _TRUSTED_ERRORS * errors
+    if not np.count_nonzero(weak):
+        return StripValues(values, failure=_FAILURES[formula])
+    message = (
+        f"{np.count_nonzero(weak)} strike(s) are so far from the forward that the time value is near or "
+        f"under the absolute error of the formula {formula}, {errors[weak].max():.1g}: a value under it "
+        "is given as 0, and the vols there are not reliable"
+    )
+    return StripValues(
+        np.where(values < errors, 0.0, values), (("wing_below_accuracy", message),), _FAILURES[formula]
+    )
+
+
+class Heston(SingleRateModel):
+    """A shifted lognormal rate whose variance is scaled by a square-root process, V."""
+
+    formulas: ClassVar[tuple[str, ...]] = ("integral", "fft")
+
+    type: Literal["heston"] = doc("The model.", NO_UNIT, "heston")
+    v0: Number = doc("V today.", "variance, or a multiple of `vol` squared", 0.04, ge=0, le=LARGEST)
+    kappa: Number = doc("The speed at which V reverts.", "per year", 1.0, ge=0, le=LARGEST)
+    theta: Number = doc("The level to which V reverts.", "as `v0`", 0.04, ge=0, le=LARGEST)
+    epsilon: Number = doc("The volatility of V.", "per square root of a year", 0.5, ge=0, le=LARGEST)
+    rho: PerPiece[Annotated[Number, Field(ge=-1, le=1)]] = doc(
+        "The correlation of the rate with V: one number, or one for each of `times`.", NO_UNIT, -0.5
+    )
+    vol: PerPiece[Annotated[Quantity, Field(ge=0, le=LARGEST)]] = doc(
+        "The lognormal vol of the shifted rate when V is 1: one number, or one for each of `times`.",
+        RATE_UNIT,
+        1.0,
+        default=1.0,
+    )
+    xi: PerPiece[Annotated[Number, Field(ge=-LARGEST, le=LARGEST)]] = doc(
+        "A change of measure, which adds `epsilon` times `xi` to the pull on V, but not to its inflow: "
+        "one number, or one for each of `times`.",
+        "per square root of a year",
+        0.0,
+        default=0.0,
+    )
+    shift: Rate = doc("Added to the rate and the strikes.", RATE_UNIT, 0.02, default=0.0)
+    times: Items[Years] | None = doc(
+        "The ends of the pieces, increasing. The last piece continues past its end.",
+        LENGTH_UNIT,
+        [1, 5],
+        default=None,
+        min_length=1,
+    )
+
+    @model_validator(mode="after")
+    def _check_pieces(self) -> Self:
+        before = 0.0
+        for index, time in enumerate(self.times or ()):
+            if time <= before:
+                refuse("must be later than the time before it, and than today", "times", index)
+            before = time
+        for name, given in (("vol", self.vol), ("rho", self.rho), ("xi", self.xi)):
+            if isinstance(given, tuple):
+                if self.times is None:
+                    refuse("a list needs `times`, the ends of its pieces", name)
+                if len(given) != len(self.times):
+                    refuse(f"has {len(given)} entries, but `times` has {len(self.times)}", name)
+        return self
+
+    def pieces_until(self, expiry: float) -> HestonPieces:
+        ends = self.times or (math.inf,)
+        count = min(bisect.bisect_left(ends, expiry) + 1, len(ends))
+        edges = (0.0, *ends[: count - 1], expiry)
+        table = np.empty((4, count))
+        table[0] = [edges[piece + 1] - edges[piece] for piece in range(count)]
+        for row, given in enumerate((self.vol, self.rho, self.xi), 1):
+            table[row] = given[:count] if isinstance(given, tuple) else given
+        return HestonPieces(
+            self.v0, self.kappa, self.theta, self.epsilon, table[0], table[1], table[2], table[3]
+        )
+
+    def black_shift(self) -> float:
+        return self.shift
+
+    def lowest_rate(self, formula: str) -> float:
+        return -self.shift
+
+    def work(self, strikes: int, formula: str, precision: Precision) -> float:
+        node = 40.0 * len(self.times or (0,))
+        if formula == "fft":
+            return MAX_POINTS / 16 * (node + 500) + 300.0 * strikes
+        return _USUAL_PANELS * (ORDER * node + 15.0 * strikes + 2000)
+
+    def time_values(
+        self, forward: float, expiry: float, strikes: Vector, formula: str, precision: Precision
+    ) -> StripValues:
+        return heston_time_values(
+            self.pieces_until(expiry), float(forward + self.shift), strikes + self.shift, formula, precision
+        )
