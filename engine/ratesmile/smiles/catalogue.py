@@ -6,11 +6,13 @@ from pydantic import Field
 
 from ratesmile.smiles.bachelier import Bachelier
 from ratesmile.smiles.black import Black
+from ratesmile.smiles.heston.model import Heston
 
 # fmt: off
 SmileModel = Annotated[
     Bachelier
-    | Black,
+    | Black
+    | Heston,
     Field(discriminator="type"),
 ]
 # fmt: on
