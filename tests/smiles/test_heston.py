@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from scipy.integrate import solve_ivp
 from scipy.special import ndtr
 
+import ratesmile
 from ratesmile.numerics.lanes import TILE
 from ratesmile.smiles.heston.model import Heston
 from ratesmile.smiles.heston.transform import HestonPieces, log_transform
@@ -115,9 +116,12 @@ def test_extreme_parameters_give_prices_free_of_arbitrage():
 
 @pytest.mark.parametrize("formula", Heston.formulas)
 def test_a_value_under_the_error_is_zero_with_a_warning(formula):
-    far = strip(1 / 365, [0.02, 0.04, 0.08], formula)
-    assert list(far.time_values > 0) == [False, True, False]
-    assert [code for code, _ in far.warnings] == ["wing_below_accuracy"]
+    request = {"forward": FORWARD, "expiry": "1D", "strikes": [0.02, 0.04, 0.08], "model": TEXTBOOK}
+    answer = ratesmile.smile(request | {"method": {"type": "approximation", "formula": formula}})
+    low, middle, high = answer.results
+    assert (low.put, low.normal_vol, high.call, high.black_vol) == (0, None, 0, None)
+    assert middle.black_vol == pytest.approx(math.sqrt(0.05), rel=1e-2)
+    assert {warning.code for warning in answer.warnings} == {"wing_below_accuracy", "no_vol"}
     assert not strip(2.0, formula=formula).warnings
 
 

@@ -11,7 +11,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from ratesmile.base.arrays import Vector
+from ratesmile.base.arrays import Flags, Vector
 from ratesmile.base.errors import Unpriceable, invalid
 from ratesmile.base.schema import NO_UNIT, Schema, doc
 
@@ -51,6 +51,7 @@ class StripValues:
     # A formula that works in vols passes them on, since a price far in the wing can underflow.
     normal_vols: Vector | None = None
     black_vols: Vector | None = None
+    unresolved: Flags | None = None  # where a 0 stands for a value under the formula's error, and has no vol
 
 
 class SingleRateModel(Schema):
@@ -109,6 +110,12 @@ class SingleRateModel(Schema):
             None if vols is None else spread(vols, math.nan)
             for vols in (values.normal_vols, values.black_vols)
         )
+        unresolved = None if values.unresolved is None else spread(values.unresolved.astype(float), 0.0) > 0
         return StripValues(
-            spread(values.time_values, 0.0), values.warnings, values.failure, normal_vols, black_vols
+            spread(values.time_values, 0.0),
+            values.warnings,
+            values.failure,
+            normal_vols,
+            black_vols,
+            unresolved,
         )

@@ -31,6 +31,8 @@ def strip_vols(
 ) -> tuple[Vector, Vector]:
     """A strip's normal and Black vols: the model's own where it gave them, else implied."""
     normal, black = quote_vols(forward, strikes, expiry, strip.time_values, shift)
+    if strip.unresolved is not None:
+        normal[strip.unresolved] = black[strip.unresolved] = np.nan
     for own, other in ((strip.normal_vols, black), (strip.black_vols, normal)):
         if own is not None:
             other[(own > 0) & (strip.time_values == 0)] = np.nan  # the price underflowed: the vol is not 0

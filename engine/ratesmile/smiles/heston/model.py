@@ -64,11 +64,10 @@ def heston_time_values(
     message = (
         f"{np.count_nonzero(weak)} strike(s) are so far from the forward that the time value is near or "
         f"under the absolute error of the formula {formula}, {errors[weak].max():.1g}: a value under it "
-        "is given as 0, and the vols there are not reliable"
+        "is given as 0 with no vol, and one near it has a rough vol"
     )
-    return StripValues(
-        np.where(values < errors, 0.0, values), (("wing_below_accuracy", message),), _FAILURES[formula]
-    )
+    lost, warning = values < errors, ("wing_below_accuracy", message)
+    return StripValues(np.where(lost, 0.0, values), (warning,), _FAILURES[formula], unresolved=lost)
 
 
 class Heston(SingleRateModel):
