@@ -8,6 +8,8 @@ from ratesmile.api.implied_vol import implied_vol
 from ratesmile.api.smile import smile
 from ratesmile.base.errors import InvalidInput, RatesmileError, TooLarge
 
+__version__ = "0.1.0"
+
 __all__ = [
     "InvalidInput",
     "RatesmileError",

@@ -56,6 +56,9 @@ class ItemError(Schema):
         "/instruments/3/tenor: the swap ends at 12Y, after the model's grid ends at 11Y; extend model.grid",
     )
 
+    def model_post_init(self, context: object) -> None:
+        self.model_fields_set.add("code")  # an answer shows only the fields that were set
+
     @classmethod
     def of(cls, failure: Unpriceable, pointer: str) -> "ItemError":
         field = f"/{failure.field}" if failure.field else ""

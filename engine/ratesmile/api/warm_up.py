@@ -1,0 +1,26 @@
+"""Tiny requests that between them call every kernel, so that no real request waits for the compiler."""
+
+from collections.abc import Callable
+from typing import Any
+
+import ratesmile
+from ratesmile.base.errors import RatesmileError
+from ratesmile.base.runtime import Runtime
+
+MARKET = {"curve": {"type": "par_swaps", "times": ["1Y", "5Y"], "values": [0.04, 0.04]}}
+STRIP = {"forward": 0.03, "expiry": 1, "strikes": [0.02, 0.03]}
+HESTON = {"type": "heston", "v0": 0.05, "kappa": 0.2, "theta": 0.06, "epsilon": 0.6, "rho": 0.6}
+
+REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
+    (ratesmile.curve, {"market": MARKET, "times": [1]}),
+    (ratesmile.smile, {**STRIP, "model": {"type": "black", "vol": 0.2}}),
+    (ratesmile.smile, {**STRIP, "model": HESTON}),
+    (ratesmile.smile, {**STRIP, "model": HESTON, "method": {"type": "approximation", "formula": "fft"}}),
+]
+
+
+def warm_up(runtime: Runtime | None = None) -> None:
+    """Compile every kernel, or load it from the cache."""
+    for index, (function, request) in enumerate(REQUESTS):
+        if getattr(function(request, runtime=runtime), "failed", 0):
+            raise RatesmileError(f"warm-up request {index}, to {function.__name__}, has an item that failed")

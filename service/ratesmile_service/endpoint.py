@@ -1,0 +1,156 @@
+"""What every POST route does: read the body, run the job, and answer with JSON or with events."""
+
+import asyncio
+from collections.abc import AsyncIterator
+
+from starlette.datastructures import Headers
+from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
+
+from ratesmile.base.errors import Cancelled, RatesmileError
+from ratesmile.base.runtime import Runtime
+from ratesmile.base.schema import Schema, doc
+from ratesmile_service.codec import encode
+from ratesmile_service.dispatcher import Dispatcher, Job
+from ratesmile_service.errors import Problem, TimedOut, past_limit, problem_response
+from ratesmile_service.route_types import Route
+from ratesmile_service.settings import Settings
+
+EVENT_STREAM = "text/event-stream"
+_STREAM_HEADERS = [
+    (b"content-type", EVENT_STREAM.encode()),
+    (b"cache-control", b"no-cache"),
+    (b"x-accel-buffering", b"no"),  # or nginx holds the events back
+]
+_PROGRESS_SECONDS = 0.1
+_KEEP_ALIVE_TICKS = 100  # proxies close a stream that stays silent
+_DISCARD_BYTES, _DISCARD_SECONDS = 512_000_000, 0.8
+
+
+class Progress(Schema):
+    """The data of a `progress` event."""
+
+    done: int = doc("Tasks finished.", "count", 12)
+    total: int = doc("Tasks known so far. It grows as a calibration or a target error goes on.", "count", 32)
+
+
+class Disconnected(Cancelled):
+    """Nobody is left to answer."""
+
+
+class Endpoint:
+    def __init__(self, route: Route, settings: Settings, dispatcher: Dispatcher) -> None:
+        self._route = route
+        self._settings = settings
+        self._dispatcher = dispatcher
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        headers = Headers(scope=scope)
+        try:
+            job = self._start(await self._read(headers, receive), scope)
+        except Disconnected:
+            return None
+        except RatesmileError as error:
+            return await problem_response(error, scope)(scope, receive, send)
+        watcher = asyncio.create_task(self._stop_on_disconnect(job, receive))
+        try:
+            if EVENT_STREAM in headers.get("accept", ""):
+                await send({"type": "http.response.start", "status": 200, "headers": list(_STREAM_HEADERS)})
+                async for event in _events(job, scope):
+                    await send({"type": "http.response.body", "body": event, "more_body": True})
+                await send({"type": "http.response.body"})
+            elif isinstance(outcome := await job.outcome, bytes):
+                await Response(outcome, media_type="application/json")(scope, receive, send)
+            elif not isinstance(outcome, Disconnected):
+                await problem_response(outcome, scope)(scope, receive, send)
+        finally:
+            watcher.cancel()
+            self._dispatcher.stop(job, Disconnected("the caller has gone"))
+            scope["state"]["work"] = job.work
+
+    def _start(self, body: bytes, scope: Scope) -> Job:
+        query = scope["query_string"]
+
+        def compute(runtime: Runtime) -> bytes:
+            return encode(self._route.answer(body, query, self._settings, runtime))
+
+        return self._dispatcher.start(scope["state"]["request_id"], compute, len(body))
+
+    async def _read(self, headers: Headers, receive: Receive) -> bytes:
+        name, seconds = self._route.body_limit, self._settings.max_upload_seconds
+        limit = getattr(self._settings, name)
+        declared = int(headers.get("content-length", 0))
+        if declared > limit and "expect" in headers:  # this caller waits for our word before sending
+            raise past_limit("the body", name, limit)
+        chunks: list[bytes] = []
+        size, stream = 0, _chunks(receive)
+        try:
+            async with asyncio.timeout(seconds):
+                async for chunk in stream:
+                    if max(declared, size + len(chunk)) > limit:
+                        raise past_limit("the body", name, limit)
+                    self._dispatcher.hold(len(chunk))
+                    size += len(chunk)
+                    chunks.append(chunk)
+        except TimeoutError:
+            raise TimedOut(f"the body took longer than the limit max_upload_seconds of {seconds:g}") from None
+        except RatesmileError:
+            chunks.clear()
+            await _discard(stream)
+            raise
+        finally:
+            self._dispatcher.release(size)
+        return b"".join(chunks)
+
+    async def _stop_on_disconnect(self, job: Job, receive: Receive) -> None:
+        while (await receive())["type"] != "http.disconnect":
+            pass
+        self._dispatcher.stop(job, Disconnected("the caller has gone"))
+
+
+async def _chunks(receive: Receive) -> AsyncIterator[bytes]:
+    has_more = True
+    while has_more:
+        message = await receive()
+        if message["type"] == "http.disconnect":
+            raise Disconnected("the caller has gone")
+        has_more = message.get("more_body", False)
+        yield message.get("body", b"")
+
+
+async def _discard(stream: AsyncIterator[bytes]) -> None:
+    """Most clients read no answer until they have sent the whole body, and would see a broken pipe."""
+    size = 0
+    try:
+        async with asyncio.timeout(_DISCARD_SECONDS):
+            async for chunk in stream:
+                size += len(chunk)
+                if size > _DISCARD_BYTES:
+                    return
+    except TimeoutError:
+        return
+
+
+async def _events(job: Job, scope: Scope) -> AsyncIterator[bytes]:
+    sent, silent_ticks = (0, 0), 0
+    while not (await asyncio.wait([job.outcome], timeout=_PROGRESS_SECONDS))[0]:
+        silent_ticks += 1
+        if job.progress != sent:
+            sent, silent_ticks = job.progress, 0
+            yield _event(b"progress", encode(Progress(done=sent[0], total=sent[1])))
+        elif silent_ticks % _KEEP_ALIVE_TICKS == 0:
+            yield b": working\n\n"
+    outcome = job.outcome.result()
+    if isinstance(outcome, bytes):
+        total = max(job.progress[1], 1)
+        if sent != (total, total):
+            yield _event(b"progress", encode(Progress(done=total, total=total)))
+        yield _event(b"result", outcome)
+    elif isinstance(outcome, Disconnected):
+        scope["state"]["problem"] = "disconnected"
+    else:
+        yield _event(b"error", encode(Problem.of(outcome, scope)))
+
+
+def _event(name: bytes, data: bytes) -> bytes:
+    return b"event: %b\ndata: %b\n\n" % (name, data)

@@ -1,0 +1,10 @@
+"""The POST routes: one line for each. The app, the OpenAPI file and the clients all follow this table."""
+
+import ratesmile
+from ratesmile_service.route_types import Route
+
+ROUTES: tuple[Route, ...] = (
+    Route("smile", ratesmile.smile),
+    Route("implied-vol", ratesmile.implied_vol),
+    Route("curve", ratesmile.curve),
+)

@@ -1,0 +1,92 @@
+"""Judges an answer against a reference case, and tells whether the service offers what a case uses.
+
+A check's `path` walks the answer by names, indices and `*`. What it reaches must be `equals`, mention
+`contains`, lie between `min` and `max`, or be within `abs` plus `rel` of `value`.
+"""
+
+import json
+import math
+
+from ratesmile_service.openapi import forms, type_names
+
+
+def reach(answer, path):
+    nodes = [answer]
+    for step in filter(None, path.split(".")):
+        if step == "*":
+            nodes = [item for node in nodes for item in node]
+        else:
+            nodes = [node[int(step) if isinstance(node, list) else step] for node in nodes]
+    return nodes
+
+
+def leaves(value):
+    return [leaf for item in value for leaf in leaves(item)] if isinstance(value, list) else [value]
+
+
+def faults(check, answer):
+    path = check["path"]
+    try:
+        found = reach(answer, path)
+    except (LookupError, TypeError, ValueError):
+        found = []
+    if not found:
+        return [f"{path} is not in the answer"]
+    if "equals" in check:
+        return [f"{path} is {got!r}, not {check['equals']!r}" for got in found if got != check["equals"]]
+    if "contains" in check:
+        mentions = check["contains"].lower() in json.dumps(found).lower()
+        return [] if mentions else [f"{path} is {found!r}, without {check['contains']!r}"]
+    numbers = leaves(found)
+    assert check.keys() & {"value", "min", "max"}, f"the check of {path} asks for nothing"
+    columns = {
+        key: leaves(check[key]) if isinstance(check[key], list) else [check[key]] * len(numbers)
+        for key in check.keys() & {"value", "abs", "rel", "min", "max"}
+    }
+    if any(len(column) != len(numbers) for column in columns.values()):
+        return [f"{path} has {len(numbers)} values, which is not as many as expected"]
+    return [
+        f"{path}[{index}] is {got!r}, not {wanted}"
+        for index, got in enumerate(numbers)
+        if not _holds(got, wanted := {key: column[index] for key, column in columns.items()})
+    ]
+
+
+def _holds(got, wanted):
+    if isinstance(got, bool) or not isinstance(got, int | float):
+        return False
+    value = wanted.get("value", got)
+    is_near = abs(got - value) <= wanted.get("abs", 0) + wanted.get("rel", 0) * abs(value)
+    return is_near and wanted.get("min", -math.inf) <= got <= wanted.get("max", math.inf)
+
+
+def not_offered(case, openapi):
+    """The route, types and fields that a case uses and the schema lacks, except those it expects refused."""
+    if case["route"] not in openapi["paths"]:
+        return [case["route"]]
+    body = openapi["paths"][case["route"]]["post"]["requestBody"]["content"]["application/json"]["schema"]
+    refused = {check.get("contains") for check in case["expect"] if check["path"].endswith(".pointer")}
+    return [name for pointer, name in _unknown(case["request"], body, "", openapi) if pointer not in refused]
+
+
+def _unknown(node, schema, pointer, openapi):
+    """Pointers and names of what is unknown, under the form of the schema that fits best."""
+    if not isinstance(node, list | dict):
+        return []
+    attempts = []
+    for form in forms(openapi, schema):
+        if isinstance(node, list) and "items" in form:
+            children = [(index, item, form["items"]) for index, item in enumerate(node)]
+        elif isinstance(node, dict) and "properties" in form:
+            if "type" in node and type_names(form) and node["type"] not in type_names(form):
+                continue
+            children = [(key, value, form["properties"].get(key)) for key, value in node.items()]
+        else:
+            continue
+        attempts.append([])
+        for key, value, child in children:
+            place = f"{pointer}/{key}"
+            attempts[-1] += [(place, place)] if child is None else _unknown(value, child, place, openapi)
+    if not attempts and isinstance(node, dict) and "type" in node:
+        return [(pointer, node["type"])]
+    return min(attempts, key=len, default=[])
