@@ -10,6 +10,7 @@ from ratesmile.base.runtime import Runtime
 from ratesmile.base.schema import NO_UNIT, Items, Schema, doc
 from ratesmile.base.units import TIME_UNIT, Time
 from ratesmile.base.validation import validate
+from ratesmile.market.days import DATE_UNIT
 from ratesmile.market.market import EXAMPLE_MARKET, Market
 
 
@@ -20,6 +21,9 @@ class CurveRequest(Schema):
 
 class CurvePoint(Schema):
     time: float = doc("The time as understood.", "years", 5.0)
+    date: str | None = doc(
+        "Its date, if it was read as one under conventions.", DATE_UNIT, "2030-07-02", default=None
+    )
     discount: float = doc("Today's value of 1 paid then.", "price of 1", 0.8187)
     zero_rate: float = doc("The continuously compounded rate to that time.", "decimal", 0.04)
 
@@ -35,13 +39,16 @@ def curve(request: CurveRequest | Mapping[str, Any], *, runtime: Runtime | None 
     runtime, notices = runtime or Runtime(), Notices()
     request = validate(CurveRequest, request, runtime.limits)
     market = request.market.resolve(runtime.limits, notices)
-    times = np.array(
-        [market.timeline.curve_time(time, f"/times/{i}").time for i, time in enumerate(request.times)]
-    )
+    moments = [market.timeline.curve_time(time, f"/times/{i}") for i, time in enumerate(request.times)]
+    times = np.array([moment.time for moment in moments])
     market.warn_past_curves(times.max(initial=0.0), notices)
-    columns = (times, market.discount.discounts(times), market.discount.zero_rates(times))
+    columns = (market.discount.discounts(times), market.discount.zero_rates(times))
     results = tuple(
-        CurvePoint(time=time, discount=discount, zero_rate=rate)
-        for time, discount, rate in zip(*(column.tolist() for column in columns), strict=True)
+        CurvePoint(
+            time=time, date=label if isinstance(label, str) else None, discount=discount, zero_rate=rate
+        )
+        for (time, label), discount, rate in zip(
+            moments, *(column.tolist() for column in columns), strict=True
+        )
     )
     return CurveAnswer(results=results, failed=0, warnings=notices.listed())

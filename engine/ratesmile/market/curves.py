@@ -27,7 +27,9 @@ class FlatCurve(Schema):
     type: Literal["flat"] = doc("The curve's form.", NO_UNIT, "flat")
     rate: Rate = doc("The continuously compounded rate.", RATE_UNIT, "4%")
 
-    def resolve(self, timeline: Timeline, pointer: str) -> DiscountCurve:
+    def resolve(
+        self, timeline: Timeline, pointer: str, discount: DiscountCurve | None = None
+    ) -> DiscountCurve:
         if abs(self.rate) > _LARGEST_FORWARD:
             raise invalid(f"{pointer}/rate", f"must be within ±{_LARGEST_FORWARD:.0%}")
         return DiscountCurve.flat(self.rate)
@@ -55,7 +57,9 @@ class DiscountFactors(_Points):
         "The discount factor at each time. A point at time 0 must be 1.", "price of 1", [0.96, 0.92, 0.82]
     )
 
-    def resolve(self, timeline: Timeline, pointer: str) -> DiscountCurve:
+    def resolve(
+        self, timeline: Timeline, pointer: str, discount: DiscountCurve | None = None
+    ) -> DiscountCurve:
         times = self._years(timeline, pointer)
         if times[0] == 0 and self.values[0] != 1:
             raise invalid(f"{pointer}/values/0", "the discount factor at time 0 must be 1")
@@ -68,7 +72,9 @@ class ZeroRates(_Points):
     type: Literal["zero_rates"] = doc("The curve's form.", NO_UNIT, "zero_rates")
     values: Items[Rate] = doc("The zero rate to each time.", RATE_UNIT, [0.042, 0.040, 0.039])
 
-    def resolve(self, timeline: Timeline, pointer: str) -> DiscountCurve:
+    def resolve(
+        self, timeline: Timeline, pointer: str, discount: DiscountCurve | None = None
+    ) -> DiscountCurve:
         times = self._years(timeline, pointer)
         return _checked_curve(times, -times * self.values, pointer, may_start_today=True)
 
@@ -81,7 +87,9 @@ class ForwardRates(_Points):
         "The rate of the period that ends at each time.", RATE_UNIT, [0.042, 0.038, 0.037]
     )
 
-    def resolve(self, timeline: Timeline, pointer: str) -> DiscountCurve:
+    def resolve(
+        self, timeline: Timeline, pointer: str, discount: DiscountCurve | None = None
+    ) -> DiscountCurve:
         times = self._years(timeline, pointer)
         check_rising(times, f"{pointer}/times")
         interest = np.diff(times, prepend=0.0) * self.values
@@ -97,17 +105,23 @@ class ParSwaps(_Points):
 
     type: Literal["par_swaps"] = doc("The curve's form.", NO_UNIT, "par_swaps")
     values: Items[Rate] = doc(
-        "The par rate of the swap that ends at each time.", RATE_UNIT, [0.042, 0.040, 0.039]
+        "The par rate of the swap that ends at each time. With conventions it starts on the spot date.",
+        RATE_UNIT,
+        [0.042, 0.040, 0.039],
     )
     fixed_period: Length | None = doc(
         "The fixed leg's period; by default 1Y.", LENGTH_UNIT, "1Y", default=None
     )
 
-    def resolve(self, timeline: Timeline, pointer: str) -> DiscountCurve:
-        times = self._years(timeline, pointer)
-        check_rising(times, f"{pointer}/times")
-        swaps = [timeline.swap_from(0.0, time, self.fixed_period, pointer) for time in times.tolist()]
-        return bootstrap(swaps, self.values, pointer)
+    def resolve(
+        self, timeline: Timeline, pointer: str, discount: DiscountCurve | None = None
+    ) -> DiscountCurve:
+        return bootstrap(self.swaps(timeline, pointer), self.values, pointer, discount)
+
+    def swaps(self, timeline: Timeline, pointer: str) -> list[Swap]:
+        swaps = [timeline.par_swap(time, self.fixed_period, pointer, i) for i, time in enumerate(self.times)]
+        check_rising(np.array([swap.last_payment for swap in swaps]), f"{pointer}/times")
+        return swaps
 
 
 Curve = Annotated[
@@ -137,14 +151,16 @@ def _checked_curve(times: Vector, logs: Vector, pointer: str, may_start_today: b
     return curve
 
 
-def bootstrap(swaps: list[Swap], rates: tuple[float, ...], pointer: str) -> DiscountCurve:
-    """One node for each swap, at its last payment, solved in turn."""
+def bootstrap(
+    swaps: list[Swap], rates: tuple[float, ...], pointer: str, discount: DiscountCurve | None = None
+) -> DiscountCurve:
+    """One node for each swap, at its last payment, solved in turn. Given `discount`, it only projects."""
     curve = DiscountCurve.through(np.array([swap.last_payment for swap in swaps]), np.zeros(len(swaps)))
-    nodes = curve.nodes
+    nodes, discount_nodes = curve.nodes, (discount or curve).nodes
 
     def swap_value(forward: float, point: int) -> float:
         nodes[1, point + 1] = nodes[1, point] - forward * (nodes[0, point + 1] - nodes[0, point])
-        floating, annuity = leg_values(swaps[point].floating, swaps[point].fixed, nodes, nodes)
+        floating, annuity = leg_values(swaps[point].floating, swaps[point].fixed, discount_nodes, nodes)
         return floating - rates[point] * annuity
 
     for point, rate in enumerate(rates):

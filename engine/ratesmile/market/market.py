@@ -1,18 +1,24 @@
 """The market as posted, and as resolved: curves and a timeline that can value any swap."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from ratesmile.base.arrays import Vector
+from ratesmile.base.errors import Unpriceable
 from ratesmile.base.limits import Limits
 from ratesmile.base.notices import Notices
-from ratesmile.base.schema import NO_UNIT, Schema, doc
+from ratesmile.base.schema import NO_UNIT, Schema, doc, refuse
 from ratesmile.base.units import SAME_TIME, show_years
+from ratesmile.market.conventions import CONVENTIONS, ConventionsName
 from ratesmile.market.curve_kernels import leg_values
 from ratesmile.market.curves import Curve
+from ratesmile.market.dated_timeline import DatedTimeline
+from ratesmile.market.days import DATE_UNIT, IsoDate, day_of, show_day
 from ratesmile.market.discount_curve import DiscountCurve
+from ratesmile.market.fixings import Fixings, History
 from ratesmile.market.swaps import Swap
 from ratesmile.market.timeline import Timeline, YearTimeline
 
@@ -35,11 +41,14 @@ class ResolvedMarket:
     _values: dict[Swap, SwapValue] = field(default_factory=dict, init=False)
 
     def value(self, swap: Swap) -> SwapValue:
+        """Both are 0 for a swap that is over."""
         if swap not in self._values:
             floating, annuity = leg_values(
                 swap.floating, swap.fixed, self.discount.nodes, self.projection.nodes
             )
-            self._values[swap] = SwapValue(floating / annuity, annuity)
+            if not (annuity > 0 or swap.is_over):
+                raise Unpriceable("the fixed leg accrues nothing by its day count, so the swap has no rate")
+            self._values[swap] = SwapValue(floating / annuity if annuity else 0.0, annuity)
         return self._values[swap]
 
     def growth_factors(self, swap: Swap) -> Vector:
@@ -77,14 +86,75 @@ class ResolvedMarket:
 
 
 class Market(Schema):
-    """Today's curve."""
+    """Today's curves and, for trades with real dates, today's date and the market's conventions."""
 
     curve: Curve = doc("The discount curve.", NO_UNIT, {"type": "flat", "rate": "4%"})
+    projection_curve: Curve | None = doc(
+        "The curve that floating rates are read from; by default `curve`. Its par swaps are discounted on "
+        "`curve`, which under `EUR-EURIBOR-6M` then holds `EUR-ESTR` swaps.",
+        NO_UNIT,
+        {"type": "flat", "rate": "4.2%"},
+        default=None,
+    )
+    valuation_date: IsoDate | None = doc(
+        "Today. Times are days from it over 365.", DATE_UNIT, "2025-07-02", default=None
+    )
+    conventions: ConventionsName | None = doc(
+        "The calendar, lags and day counts that turn tenors into dates. Without them a tenor is plain years.",
+        NO_UNIT,
+        "USD-SOFR",
+        default=None,
+    )
+    fixings: Fixings | None = doc(
+        "Past values of the index, for trades that are under way.",
+        NO_UNIT,
+        {"dates": ["2025-06-30", "2025-07-01"], "values": [0.0445, 0.0444]},
+        default=None,
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.valuation_date is None:
+            for name in ("conventions", "fixings"):
+                if getattr(self, name) is not None:
+                    refuse(f"is required with {name}, which have no meaning without a date", "valuation_date")
+        elif self.fixings:
+            for index, date in enumerate(self.fixings.dates):
+                if date > self.valuation_date:
+                    message = f"{date} is after the valuation date, {self.valuation_date}"
+                    refuse(message, "fixings", "dates", index)
+        return self
 
     def resolve(self, limits: Limits, notices: Notices, pointer: str = "/market") -> ResolvedMarket:
-        timeline = YearTimeline(limits)
-        discount = self.curve.resolve(timeline, f"{pointer}/curve")
-        return ResolvedMarket(timeline, discount, discount)
+        return self.resolve_on(self._timeline(limits, notices, pointer), pointer)
+
+    def resolve_on(self, timeline: Timeline, pointer: str = "/market") -> ResolvedMarket:
+        """Only the curves. Swaps already resolved on `timeline` can be valued on the result."""
+        if self.projection_curve is None:
+            discount = self.curve.resolve(timeline, f"{pointer}/curve")
+            return ResolvedMarket(timeline, discount, discount)
+        discount = self.curve.resolve(timeline.discounting, f"{pointer}/curve")
+        projection = self.projection_curve.resolve(timeline, f"{pointer}/projection_curve", discount)
+        return ResolvedMarket(timeline, discount, projection)
+
+    def _timeline(self, limits: Limits, notices: Notices, pointer: str) -> Timeline:
+        if self.valuation_date is None:
+            return YearTimeline(limits)
+        today, history = day_of(self.valuation_date), History()
+        if self.fixings:
+            history.update(zip(map(day_of, self.fixings.dates), self.fixings.values, strict=True))
+        if self.conventions is None:
+            return YearTimeline(limits, today, history)
+        timeline = DatedTimeline(today, CONVENTIONS[self.conventions], history, limits)
+        if closed := [day for day in history if not timeline.calendar.is_open(day)]:
+            message = (
+                f"{len(closed)} of the dates, such as {show_day(closed[0])}, are not business days "
+                f"under {self.conventions}; their fixings are not used"
+            )
+            notices.add("unused_fixings", f"{pointer}/fixings/dates", message)
+            for day in closed:
+                del history[day]
+        return timeline
 
 
 EXAMPLE_MARKET = {"curve": {"type": "flat", "rate": "4%"}}

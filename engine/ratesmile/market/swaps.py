@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ratesmile.base.arrays import Vector
+from ratesmile.base.errors import invalid
+from ratesmile.base.units import SAME_TIME
 
 
 class Moment(NamedTuple):
@@ -21,15 +23,41 @@ FIXED_PERIOD = np.dtype([(name, float) for name in ("start", "end", "payment", "
 FLOATING_PERIOD = np.dtype([(name, float) for name in ("start", "end", "payment", "notional", "accrued")])
 
 
+class Legs(NamedTuple):
+    """A swap's periods while a timeline is still working on them."""
+
+    floating: NDArray[np.void]
+    fixed: NDArray[np.void]
+
+    def amortise(self, notionals: tuple[float, ...], pointer: str) -> None:
+        floating, fixed = self
+        if len(notionals) != len(fixed):
+            message = f"has {len(notionals)} amounts for {len(fixed)} fixed periods; give one for each"
+            raise invalid(pointer, message + ", counting a short first period and those already paid")
+        fixed["notional"] = notionals
+        floating["notional"] = fixed["notional"][np.searchsorted(fixed["end"], floating["end"])]
+        changes = fixed["end"][:-1][np.diff(fixed["notional"]) != 0]
+        if not np.isin(changes, floating["end"]).all():
+            raise invalid(pointer, "changes inside a floating period; change it only where one ends")
+
+    def unpaid(self, lapsed: bool) -> "Legs":
+        """A payment due today counts as made. An option that has lapsed leaves nothing to pay."""
+        return Legs(*(leg[(leg["payment"] > SAME_TIME) & (not lapsed)] for leg in self))
+
+
 @dataclass(frozen=True, eq=False)
 class Swap:
-    """The two legs, per unit of notional. A timeline gives equal terms the same object."""
+    """What is left of the two legs, per unit of notional. A timeline gives equal terms the same object."""
 
     start: Moment
     end: Moment
     floating: NDArray[np.void]  # (periods,) of FLOATING_PERIOD
     fixed: NDArray[np.void]  # (periods,) of FIXED_PERIOD
-    last_payment: float
+    last_payment: float  # 0 if nothing is left to pay
+
+    @property
+    def is_over(self) -> bool:
+        return not len(self.fixed)
 
 
 class Fixing(NamedTuple):
@@ -38,6 +66,7 @@ class Fixing(NamedTuple):
     swap: Swap
     expiry: float  # years to when the rate is known
     compounds_from: float | None = None  # a backward-looking rate accrues from here to its expiry
+    label: float | str | None = None  # a caplet's expiry, as results echo it
 
     def decay(self, times: Vector) -> Vector:
         """The share of the rate that is still open at each time, which scales its volatility."""

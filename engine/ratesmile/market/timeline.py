@@ -1,81 +1,185 @@
-"""What times and tenors mean. Here they are plain years, with no lags and no holidays."""
+"""What times and tenors mean: the interface, and the timeline of plain years, with no lags or holidays."""
 
 import math
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
 
 import numpy as np
 
-from ratesmile.base.errors import invalid
+from ratesmile.base.errors import Unpriceable, invalid
 from ratesmile.base.limits import Limits
-from ratesmile.base.units import SAME_TIME, Tenor, parse_time_text, years_of
-from ratesmile.market.swaps import FIXED_PERIOD, FLOATING_PERIOD, Fixing, Moment, Swap
+from ratesmile.base.units import MAX_YEARS, SAME_TIME, Tenor, parse_time_text, years_of
+from ratesmile.market.days import DAYS_A_YEAR, day_of, show_day
+from ratesmile.market.fixings import History
+from ratesmile.market.swaps import FIXED_PERIOD, FLOATING_PERIOD, Fixing, Legs, Moment, Swap
 
 DEFAULT_FIXED_PERIOD = "1Y"
 _SHORTEST_STUB = 1e-6  # half a minute: anything shorter is rounding in the caller's numbers
+_SWAP_BYTES = 1_000  # the Python objects round a swap's arrays
+
+Notionals = tuple[float, ...] | None  # one for each fixed period, paid ones included
 
 
-class Timeline(Protocol):
-    """Each `pointer` names the field that a refusal should blame, or the item that holds the fields."""
+class Timeline(ABC):
+    """Each `pointer` names the field that a refusal should blame, or the item that holds the fields.
+
+    A swap has a `tenor` or an `end`. One that lacks a past fixing raises `Unpriceable`.
+    """
+
+    overnight = False  # whether the market's index compounds daily
+
+    def __init__(self, limits: Limits, history: History) -> None:
+        self._limits = limits
+        self._history = history
+        self._swaps: dict[Hashable, Swap] = {}
+        self._caplets: dict[Hashable, Fixing] = {}
+        self._bytes = 0
+
+    @property
+    def discounting(self) -> "Timeline":
+        """The timeline of the swaps that the discount curve holds when there is a projection curve."""
+        return self
+
+    @abstractmethod
+    def curve_time(self, time: float | str, pointer: str) -> Moment:
+        """A point of a curve or a grid. It is never in the past."""
+
+    @abstractmethod
+    def event(self, time: float | str, pointer: str) -> Moment:
+        """An expiry, an exercise or a payment. Its time is negative if it has passed."""
+
+    @abstractmethod
+    def swap_at(
+        self,
+        expiry: Moment,
+        tenor: float | str | None,
+        fixed_period: float | str | None,
+        pointer: str,
+        *,
+        start: float | str | None = None,
+        end: float | str | None = None,
+        notionals: Notionals = None,
+    ) -> Swap:
+        """The swap whose rate fixes at `expiry`. Once that has passed, it has its dates but no periods."""
+
+    @abstractmethod
+    def swap_from(
+        self,
+        start: float | str,
+        tenor: float | str | None,
+        fixed_period: float | str | None,
+        pointer: str,
+        *,
+        end: float | str | None = None,
+        notionals: Notionals = None,
+    ) -> Swap:
+        """The swap of a trade's `start`, without the periods that have been paid."""
+
+    @abstractmethod
+    def par_swap(self, time: float | str, fixed_period: float | str | None, pointer: str, point: int) -> Swap:
+        """The swap that one point of the curve at `pointer` quotes."""
+
+    @abstractmethod
+    def caplets(
+        self, start: float | str, end: float | str, period: float | str, backward_looking: bool, pointer: str
+    ) -> list[Fixing]:
+        """The rate of each period of a cap that is yet to be paid. One that has fixed expires at 0."""
+
+    def _kept(self, start: Moment, end: Moment, legs: Legs) -> Swap:
+        floating, fixed = legs
+        self._bytes += _SWAP_BYTES + floating.nbytes + fixed.nbytes
+        self._limits.check("max_memory_bytes", self._bytes, "bytes of schedules")
+        return Swap(start, end, floating, fixed, last_payment=fixed.item(-1)[2] if len(fixed) else 0.0)
+
+
+class YearTimeline(Timeline):
+    """With a valuation day it also reads ISO dates, as days over 365."""
+
+    def __init__(self, limits: Limits, today: int | None = None, history: History | None = None) -> None:
+        super().__init__(limits, history or History())
+        self.today = today
 
     def curve_time(self, time: float | str, pointer: str) -> Moment:
-        """A point of a curve or a grid."""
+        moment = self.event(time, pointer)
+        if moment.time < 0 and self.today is not None:
+            raise invalid(pointer, f"{time} is before the valuation date, {show_day(self.today)}")
+        return moment
 
     def event(self, time: float | str, pointer: str) -> Moment:
-        """An expiry, an exercise or a payment."""
-
-    def swap_at(
-        self, expiry: Moment, tenor: float | str, fixed_period: float | str | None, pointer: str
-    ) -> Swap:
-        """The swap whose rate fixes at `expiry`."""
-
-    def swap_from(
-        self, start: float | str, tenor: float | str, fixed_period: float | str | None, pointer: str
-    ) -> Swap:
-        """The swap of a trade's `start`."""
-
-    def caplets(
-        self, start: float | str, end: float | str, period: float | str, backward_looking: bool, pointer: str
-    ) -> list[Fixing]:
-        """The rate of each period of a cap."""
-
-
-class YearTimeline:
-    def __init__(self, limits: Limits) -> None:
-        self._limits = limits
-        self._swaps: dict[tuple[float, ...], Swap] = {}
-
-    def curve_time(self, time: float | str, pointer: str) -> Moment:
-        if isinstance(time, str) and not isinstance(parse_time_text(time), Tenor):
+        parsed = parse_time_text(time) if isinstance(time, str) else None
+        if parsed is None or isinstance(parsed, Tenor):
+            years = years_of(time)
+        elif self.today is None:
             raise invalid(pointer, "a date needs market.valuation_date; without one, give years or a tenor")
-        years = years_of(time)
+        else:
+            years = (day_of(parsed) - self.today) / DAYS_A_YEAR
+            if abs(years) > MAX_YEARS:
+                raise invalid(pointer, f"is more than {MAX_YEARS:g} years from the valuation date")
         return Moment(years, years)
 
-    event = curve_time
-
     def swap_at(
-        self, expiry: Moment, tenor: float | str, fixed_period: float | str | None, pointer: str
+        self,
+        expiry: Moment,
+        tenor: float | str | None,
+        fixed_period: float | str | None,
+        pointer: str,
+        *,
+        start: float | str | None = None,
+        end: float | str | None = None,
+        notionals: Notionals = None,
     ) -> Swap:
-        if years_of(tenor) < _SHORTEST_STUB:
-            raise invalid(f"{pointer}/tenor", "is too short to accrue interest")
-        period = years_of(fixed_period or DEFAULT_FIXED_PERIOD)
-        return self._swap(expiry.time, expiry.time + years_of(tenor), period, f"{pointer}/fixed_period")
+        first = expiry.time if start is None else self.event(start, f"{pointer}/start").time
+        if first < expiry.time - SAME_TIME:
+            raise invalid(f"{pointer}/start", f"must not be before the expiry, {expiry.time:g}")
+        last = self._end(first, tenor, end, pointer)
+        return self._swap(first, last, fixed_period, notionals, pointer, lapsed=expiry.time < 0)
 
     def swap_from(
-        self, start: float | str, tenor: float | str, fixed_period: float | str | None, pointer: str
+        self,
+        start: float | str,
+        tenor: float | str | None,
+        fixed_period: float | str | None,
+        pointer: str,
+        *,
+        end: float | str | None = None,
+        notionals: Notionals = None,
     ) -> Swap:
-        return self.swap_at(self.event(start, f"{pointer}/start"), tenor, fixed_period, pointer)
+        first = self.event(start, f"{pointer}/start").time
+        return self._swap(first, self._end(first, tenor, end, pointer), fixed_period, notionals, pointer)
+
+    def par_swap(self, time: float | str, fixed_period: float | str | None, pointer: str, point: int) -> Swap:
+        end = self.curve_time(time, f"{pointer}/times/{point}").time
+        if end < _SHORTEST_STUB:
+            raise invalid(f"{pointer}/times/{point}", "must be later than today")
+        return self._swap(0.0, end, fixed_period, None, pointer)
 
     def caplets(
         self, start: float | str, end: float | str, period: float | str, backward_looking: bool, pointer: str
     ) -> list[Fixing]:
-        first, last = self.event(start, f"{pointer}/start").time, self.event(end, f"{pointer}/end").time
-        if last < first + _SHORTEST_STUB:
-            raise invalid(f"{pointer}/end", f"must be after the start, {first:g}")
-        fixings = []
+        first = self.event(start, f"{pointer}/start").time
+        last = self._end(first, None, end, pointer)
+        caplets = []
         for opens, closes in self._periods(first, last, years_of(period), f"{pointer}/period"):
-            swap = self._swap(opens, closes, math.inf, pointer)
-            fixings.append(Fixing(swap, closes, opens) if backward_looking else Fixing(swap, opens))
-        return fixings
+            if closes <= SAME_TIME:
+                continue
+            if backward_looking and opens < -SAME_TIME:
+                message = "a backward-looking period is under way, and its fixings need market.conventions"
+                raise Unpriceable(message, "start")
+            swap = self._swap(opens, closes, math.inf, None, pointer)
+            expiry, compounds_from = (closes, max(opens, 0.0)) if backward_looking else (opens, None)
+            caplets.append(Fixing(swap, max(expiry, 0.0), compounds_from, expiry))
+        return caplets
+
+    def _end(self, start: float, tenor: float | str | None, end: float | str | None, pointer: str) -> float:
+        if end is None:
+            assert tenor is not None
+            if years_of(tenor) < 2 * _SHORTEST_STUB:
+                raise invalid(f"{pointer}/tenor", "is too short to accrue interest")
+            return start + years_of(tenor)
+        last = self.event(end, f"{pointer}/end").time
+        if last < start + 2 * _SHORTEST_STUB:
+            raise invalid(f"{pointer}/end", f"must be after the start, {start:g}")
+        return last
 
     def _periods(self, start: float, end: float, period: float, pointer: str) -> list[tuple[float, float]]:
         """Counted back from the end, so that an odd period comes first and is short."""
@@ -86,17 +190,37 @@ class YearTimeline:
         inner = [round(end - back * period, 12) for back in range(math.ceil(count) - 1, 0, -1)]
         return list(zip([start, *inner], [*inner, end], strict=True))
 
-    def _swap(self, start: float, end: float, period: float, pointer: str) -> Swap:
-        key = (round(start / SAME_TIME), round(end / SAME_TIME), min(period, end - start))
+    def _swap(
+        self,
+        start: float,
+        end: float,
+        fixed_period: float | str | None,
+        notionals: Notionals,
+        pointer: str,
+        lapsed: bool = False,
+    ) -> Swap:
+        period = years_of(fixed_period or DEFAULT_FIXED_PERIOD)
+        key = (round(start / SAME_TIME), round(end / SAME_TIME), min(period, end - start), notionals, lapsed)
         if key not in self._swaps:
-            periods = self._periods(start, end, period, pointer)
-            self._swaps[key] = Swap(
-                Moment(start, start),
-                Moment(end, end),
+            periods = self._periods(start, end, period, f"{pointer}/fixed_period")
+            legs = Legs(
                 np.array([(opens, closes, closes, 1.0, 0.0) for opens, closes in periods], FLOATING_PERIOD),
                 np.array(
                     [(opens, closes, closes, 1.0, closes - opens) for opens, closes in periods], FIXED_PERIOD
                 ),
-                last_payment=end,
             )
+            if notionals is not None:
+                legs.amortise(notionals, f"{pointer}/notionals")
+            if lapsed or start <= 0:
+                legs = legs.unpaid(lapsed)
+                if len(legs.floating) and legs.floating[0]["start"] < 0:
+                    self._fix_in_advance(legs.floating[0])
+            self._swaps[key] = self._kept(Moment(start, start), Moment(end, end), legs)
         return self._swaps[key]
+
+    def _fix_in_advance(self, period: np.void) -> None:
+        """The running period takes the fixing of the day on which it started."""
+        assert self.today is not None
+        if days := round(period["start"] * DAYS_A_YEAR):
+            period["accrued"] = self._history[self.today + days] * (period["end"] - period["start"])
+        period["start"] = period["end"] if days else 0.0

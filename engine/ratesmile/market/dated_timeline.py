@@ -1,0 +1,288 @@
+"""Times and tenors as real dates, by a market's conventions. docs/conventions.md states the rules."""
+
+import datetime
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ratesmile.base.errors import Unpriceable, invalid
+from ratesmile.base.limits import Limits
+from ratesmile.base.units import Tenor, parse_time_text
+from ratesmile.market.calendars import calendar_named
+from ratesmile.market.conventions import CONVENTIONS, Conventions
+from ratesmile.market.days import (
+    DAYS_A_YEAR,
+    FIRST_DAY,
+    LAST_DAY,
+    MONTH_STARTS,
+    OUT_OF_RANGE,
+    add_tenor,
+    day_of,
+    show_day,
+)
+from ratesmile.market.fixings import History
+from ratesmile.market.schedule_kernels import swap_legs
+from ratesmile.market.swaps import Fixing, Legs, Moment, Swap
+from ratesmile.market.timeline import Notionals, Timeline
+
+_ANNUAL, _ONE_DAY = Tenor(12, 0), Tenor(0, 1)
+_MONTH_ROUNDING = 0.01  # in months, so that 0.083 years is 1M
+
+
+class Span(NamedTuple):
+    """What a schedule hangs on."""
+
+    start: int  # rolled
+    end: int  # unrolled: periods count back from it
+    month_ends: bool
+
+
+class DatedTimeline(Timeline):
+    def __init__(self, today: int, conventions: Conventions, history: History, limits: Limits) -> None:
+        super().__init__(limits, history)
+        self.today = today
+        self.conventions = conventions
+        self.calendar = calendar_named(conventions.calendar)
+        self.spot = self.calendar.advance(today, conventions.spot_lag)
+        self.overnight = conventions.term is None
+        self._moments: dict[int, Moment] = {}
+
+    @cached_property
+    def discounting(self) -> Timeline:
+        if (name := self.conventions.discounted_on) is None:
+            return self
+        return DatedTimeline(self.today, CONVENTIONS[name], History(), self._limits)
+
+    def moment(self, day: int) -> Moment:
+        if day not in self._moments:
+            self._moments[day] = Moment((day - self.today) / DAYS_A_YEAR, show_day(day))
+        return self._moments[day]
+
+    def day_at(self, time: float) -> int:
+        return self.today + round(time * DAYS_A_YEAR)
+
+    def curve_time(self, time: float | str, pointer: str) -> Moment:
+        if not isinstance(time, str):
+            return Moment(time, time)
+        day = self._unrolled(time, self.today, pointer)
+        if day < self.today:
+            raise invalid(pointer, f"{time} is before the valuation date, {show_day(self.today)}")
+        if day > self.today and isinstance(parse_time_text(time), Tenor):
+            day = self.calendar.roll(self._clear_of(self.today, day))
+        return self.moment(day)
+
+    def event(self, time: float | str, pointer: str) -> Moment:
+        return self.moment(self.calendar.roll(self._unrolled(time, self.today, pointer)))
+
+    def swap_at(
+        self,
+        expiry: Moment,
+        tenor: float | str | None,
+        fixed_period: float | str | None,
+        pointer: str,
+        *,
+        start: float | str | None = None,
+        end: float | str | None = None,
+        notionals: Notionals = None,
+    ) -> Swap:
+        expires = self.day_at(expiry.time)
+        if start is None:
+            first = self.calendar.advance(expires, self.conventions.spot_lag)
+        else:
+            first = self._from_spot(start, f"{pointer}/start")
+            if self.calendar.roll(first) < expires:
+                raise invalid(f"{pointer}/start", f"must not be before the expiry, {expiry.label}")
+        span = self._span(first, tenor, end, pointer)
+        return self._swap(span, fixed_period, notionals, pointer, lapsed=expires < self.today)
+
+    def swap_from(
+        self,
+        start: float | str,
+        tenor: float | str | None,
+        fixed_period: float | str | None,
+        pointer: str,
+        *,
+        end: float | str | None = None,
+        notionals: Notionals = None,
+    ) -> Swap:
+        span = self._span(self._from_spot(start, f"{pointer}/start"), tenor, end, pointer)
+        return self._swap(span, fixed_period, notionals, pointer)
+
+    def par_swap(self, time: float | str, fixed_period: float | str | None, pointer: str, point: int) -> Swap:
+        place = f"{pointer}/times/{point}"
+        length = parse_time_text(time) if isinstance(time, str) else _whole_months(time)
+        if isinstance(length, Tenor):
+            span = self._span_to(self.spot, self._after(self.spot, length, place), length, place)
+        else:
+            span = self._span_to(self.spot, self._unrolled(time, self.today, place), None, place)
+        index_end = self._after(self.spot, self.conventions.term or _ONE_DAY, place)
+        if self.calendar.roll(span.end) <= self.calendar.roll(index_end):  # the index itself: a deposit
+            return self._caplet_swap(self._legs(span, _ANNUAL, _ANNUAL, False, place), 0)
+        return self._swap(span, fixed_period, None, pointer)
+
+    def caplets(
+        self, start: float | str, end: float | str, period: float | str, backward_looking: bool, pointer: str
+    ) -> list[Fixing]:
+        span = self._span(self._from_spot(start, f"{pointer}/start"), None, end, pointer)
+        length = _tenor(period, f"{pointer}/period")
+        legs = self._legs(span, length, length, False, f"{pointer}/period")
+        caplets = []
+        for index, (opens, closes, payment, *_) in enumerate(legs.fixed.tolist()):
+            if payment > 0:
+                if (key := (opens, closes, backward_looking)) not in self._caplets:
+                    self._caplets[key] = self._caplet(self._caplet_swap(legs, index), backward_looking)
+                caplets.append(self._caplets[key])
+        return caplets
+
+    def _caplet_swap(self, legs: Legs, index: int) -> Swap:
+        floating, fixed = (leg[index : index + 1].copy() for leg in legs)
+        opens, closes, *_ = fixed.item(0)
+        start, end = self.moment(self.day_at(opens)), self.moment(self.day_at(closes))
+        return self._kept(start, end, Legs(floating, fixed))
+
+    def _caplet(self, swap: Swap, backward_looking: bool) -> Fixing:
+        if backward_looking:
+            if swap.start.time <= 0:
+                self._compound(swap.floating[0])
+            if swap.floating[0]["start"] >= swap.end.time:
+                return Fixing(swap, 0.0, None, swap.end.label)
+            return Fixing(swap, swap.end.time, swap.start.time, swap.end.label)
+        expiry = self.moment(self.calendar.advance(self.day_at(swap.start.time), -self.conventions.spot_lag))
+        if self.day_at(swap.start.time) <= self.spot:
+            self._fix_in_advance(swap.floating[0])
+        return Fixing(swap, max(expiry.time, 0.0), None, expiry.label)
+
+    def _unrolled(self, time: float | str, anchor: int, pointer: str) -> int:
+        """A tenor counts from `anchor`, and a number from today."""
+        if not isinstance(time, str):
+            return _checked(self.day_at(time), pointer)
+        parsed = parse_time_text(time)
+        return _checked(add_tenor(anchor, parsed) if isinstance(parsed, Tenor) else day_of(parsed), pointer)
+
+    def _from_spot(self, time: float | str, pointer: str) -> int:
+        return self.spot if time == 0 else self._unrolled(time, self.spot, pointer)
+
+    def _after(self, day: int, tenor: Tenor, pointer: str) -> int:
+        end = _checked(add_tenor(_checked(day, pointer), tenor), pointer)
+        return self._clear_of(self.calendar.roll(day), end) if tenor.days else end
+
+    def _clear_of(self, start: int, end: int) -> int:
+        """A few days from a month's last business day would roll back onto it, so they roll forward."""
+        return end if self.calendar.roll(end) > start else self.calendar.advance(start, 1)
+
+    def _span(self, first: int, tenor: float | str | None, end: float | str | None, pointer: str) -> Span:
+        if end is None:
+            assert tenor is not None
+            place = f"{pointer}/tenor"
+            length = _tenor(tenor, place)
+            return self._span_to(first, self._after(first, length, place), length, place)
+        place = f"{pointer}/end"
+        form = parse_time_text(end) if isinstance(end, str) else None
+        return self._span_to(first, self._from_spot(end, place), form, place)
+
+    def _span_to(self, first: int, last: int, form: Tenor | datetime.date | None, pointer: str) -> Span:
+        calendar = self.calendar
+        start, end = calendar.roll(first), calendar.roll(last)
+        if end <= start:
+            raise invalid(pointer, f"the end, {show_day(end)}, must be after the start, {show_day(start)}")
+        # A booked end is never moved to a month's end: it has to be one already.
+        month_ends = (
+            self.conventions.keeps_month_ends
+            and start == calendar.month_end(start)
+            and ((isinstance(form, Tenor) and not form.days) or end == calendar.month_end(end))
+        )
+        return Span(start, calendar.month_end(end) if month_ends else last, month_ends)
+
+    def _legs(self, span: Span, floating: Tenor, fixed: Tenor, bond_basis: bool, pointer: str) -> Legs:
+        count = (span.end - span.start) / DAYS_A_YEAR / fixed.years
+        self._limits.check("max_schedule_periods", count, "periods", pointer)
+        conventions = self.conventions
+        return Legs(
+            *swap_legs(
+                self.calendar.tables,
+                MONTH_STARTS,
+                self.today,
+                span.start,
+                span.end,
+                span.month_ends and not fixed.days,
+                (floating.months, floating.days),
+                (fixed.months, fixed.days),
+                conventions.payment_lag,
+                conventions.basis,
+                bond_basis,
+            )
+        )
+
+    def _swap(
+        self,
+        span: Span,
+        fixed_period: float | str | None,
+        notionals: Notionals,
+        pointer: str,
+        lapsed: bool = False,
+    ) -> Swap:
+        place = f"{pointer}/fixed_period"
+        period = _ANNUAL if fixed_period is None else _tenor(fixed_period, place)
+        key = (span, period, notionals, lapsed)
+        if key not in self._swaps:
+            conventions = self.conventions
+            legs = self._legs(span, conventions.term or period, period, conventions.bond_basis, place)
+            if notionals is not None:
+                legs.amortise(notionals, f"{pointer}/notionals")
+            if lapsed or span.start <= self.spot:
+                legs = legs.unpaid(lapsed)
+                self._season(legs.floating)
+            start, end = self.moment(span.start), self.moment(self.calendar.roll(span.end))
+            self._swaps[key] = self._kept(start, end, legs)
+        return self._swaps[key]
+
+    def _season(self, floating: NDArray[np.void]) -> None:
+        for period in floating:
+            if self.day_at(period["start"]) > self.spot:
+                break
+            (self._compound if self.overnight else self._fix_in_advance)(period)
+
+    def _fix_in_advance(self, period: np.void) -> None:
+        """A period that starts on the spot date takes today's fixing if that is given, else the curve's."""
+        opens, closes = self.day_at(period["start"]), self.day_at(period["end"])
+        fixes = self.calendar.advance(opens, -self.conventions.spot_lag)
+        if opens < self.spot or (fixes in self._history and not self.overnight):
+            period["accrued"] = self._history[fixes] * (closes - opens) / self.conventions.basis
+            period["start"] = period["end"]
+
+    def _compound(self, period: np.void) -> None:
+        opens, closes = self.day_at(period["start"]), self.day_at(period["end"])
+        has_today = self.overnight and self.today in self._history
+        known_until = min(self.calendar.advance(self.today, int(has_today)), closes)
+        if known_until <= opens:
+            return
+        if not self.overnight:
+            raise Unpriceable(
+                "a backward-looking period is under way, but this market's fixings are term rates; "
+                f"price it under {self.conventions.discounted_on}",
+                "fixing",
+            )
+        days = self.calendar.business_days(opens, known_until).tolist()
+        period["accrued"] = self._history.compounded(days, self.conventions.basis)
+        period["start"] = self.moment(known_until).time
+
+
+def _checked(day: int, pointer: str) -> int:
+    if not FIRST_DAY <= day <= LAST_DAY:
+        raise invalid(pointer, OUT_OF_RANGE)
+    return day
+
+
+def _whole_months(years: float) -> Tenor | None:
+    months = round(12 * years)
+    return Tenor(months, 0) if months and abs(12 * years - months) <= _MONTH_ROUNDING else None
+
+
+def _tenor(length: float | str, pointer: str) -> Tenor:
+    tenor = parse_time_text(length) if isinstance(length, str) else _whole_months(length)
+    if not isinstance(tenor, Tenor):
+        message = f'{length} years is no whole number of months; with conventions, give a tenor such as "45D"'
+        raise invalid(pointer, message)
+    return tenor
