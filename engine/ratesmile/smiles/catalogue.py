@@ -7,11 +7,13 @@ from pydantic import Field
 from ratesmile.smiles.bachelier import Bachelier
 from ratesmile.smiles.black import Black
 from ratesmile.smiles.heston.model import Heston
+from ratesmile.smiles.sabr.model import Sabr
 
 # fmt: off
 SmileModel = Annotated[
     Bachelier
     | Black
+    | Sabr
     | Heston,
     Field(discriminator="type"),
 ]
