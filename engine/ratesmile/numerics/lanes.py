@@ -12,6 +12,7 @@ All of this exists in compiled code only; `lanes_llvm` gives these declarations 
 
 from typing import Any, Protocol, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ratesmile.numerics import lanes_llvm
@@ -44,7 +45,7 @@ class Lanes(Protocol):
     def __invert__(self) -> "Lanes": ...
 
 
-Operand: TypeAlias = Lanes | float
+Operand: TypeAlias = Lanes | float | np.number[Any]
 Index: TypeAlias = int | tuple[int, ...]  # every axis but the last
 
 

@@ -15,7 +15,17 @@ from scipy.special import erfcx, erfinv, exprel
 
 from ratesmile.base.arrays import Reals, Vector
 from ratesmile.numerics.jit import inline
-from ratesmile.numerics.lanes import Lanes, convert, maximum, minimum, polynomial, reinterpret, sqrt, where
+from ratesmile.numerics.lanes import (
+    TILE,
+    Lanes,
+    convert,
+    maximum,
+    minimum,
+    polynomial,
+    reinterpret,
+    sqrt,
+    where,
+)
 
 _INLINE = {"forceinline": True, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _LN2 = math.log(2)
@@ -136,3 +146,12 @@ def aligned_empty(shape: tuple[int, ...], dtype: Any) -> Reals:
     start = -memory.ctypes.data % _CACHE_LINE
     aligned: Reals = memory[start : start + size].view(dtype).reshape(shape)
     return aligned
+
+
+@inline
+def lane_rows(count: int, dtype: Any) -> Reals:
+    """A kernel's scratch of shape (count, TILE): zeros, on a cache line."""
+    memory = np.zeros(count * TILE + _CACHE_LINE, dtype)
+    start = (_CACHE_LINE - int(np.int64(memory.ctypes.data)) % _CACHE_LINE) // memory.itemsize
+    rows: Reals = memory[start : start + count * TILE].reshape(count, TILE)
+    return rows

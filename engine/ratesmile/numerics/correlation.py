@@ -1,0 +1,40 @@
+"""Factor loadings of correlation matrices, which may be singular or slightly indefinite."""
+
+import numpy as np
+import scipy.linalg
+
+from ratesmile.base.arrays import Indices, Matrix
+
+ROUNDING = 1e-10  # an eigenvalue this small counts as zero
+_LEADING_FACTORS = 3
+
+
+def principal_loadings(covariance: Matrix, factors: int | None = None) -> Matrix:
+    """B (n, rank), the largest factor first, with B B' equal to the matrix as far as it can be.
+
+    Negative eigenvalues and those past `factors` are dropped, and each row is scaled back to its
+    own variance. A row that no kept factor reaches stays zero.
+    """
+    values, vectors = np.linalg.eigh(covariance)
+    kept = np.flatnonzero(values > ROUNDING)[::-1][:factors]
+    loadings = vectors[:, kept] * np.sqrt(values[kept])
+    # An eigenvector's sign is arbitrary. Fix it, so that a small bump moves each path only a little.
+    loadings *= np.where(np.linspace(1.0, 2.0, len(values)) ** 3 @ loadings < 0, -1.0, 1.0)
+    lengths = np.linalg.norm(loadings, axis=1)
+    scales = np.sqrt(np.maximum(np.diag(covariance), 0.0)) / np.where(lengths > ROUNDING, lengths, np.inf)
+    return np.ascontiguousarray(loadings * scales[:, None])
+
+
+def tapered(loadings: Matrix) -> tuple[Matrix, Indices]:
+    """The same covariance, with row j using only its first `widths[j]` factors.
+
+    The leading factors stay, since Sobol points gain from them. The rest are rotated into a triangle,
+    so a simulation needs fewer normals and fewer sums as the first rows expire.
+    """
+    rows, factors = loadings.shape
+    widths = np.minimum(factors, _LEADING_FACTORS + rows - np.arange(rows))
+    if factors <= _LEADING_FACTORS + 1:
+        return loadings, widths
+    triangle = scipy.linalg.qr(loadings[::-1, _LEADING_FACTORS:].T, mode="r")[0].T
+    triangle[:, : min(triangle.shape)] *= np.where(np.diag(triangle) < 0, -1.0, 1.0)
+    return np.hstack([loadings[:, :_LEADING_FACTORS], triangle[::-1]]), widths
