@@ -10,11 +10,13 @@ from ratesmile.base.runtime import Runtime
 MARKET = {"curve": {"type": "par_swaps", "times": ["1Y", "5Y"], "values": [0.04, 0.04]}}
 STRIP = {"forward": 0.03, "expiry": 1, "strikes": [0.02, 0.03]}
 SABR = {"type": "sabr", "alpha": 0.05, "beta": 0.5, "rho": -0.3, "nu": 0.4}
+NORMAL_BERGOMI = {"type": "normal_bergomi", "sigma0": 0.01, "omega": 1, "kappa": 0.1, "rho": 0.2}
 HESTON = {"type": "heston", "v0": 0.05, "kappa": 0.2, "theta": 0.06, "epsilon": 0.6, "rho": 0.6}
 
 REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.curve, {"market": MARKET, "times": [1]}),
     (ratesmile.smile, {**STRIP, "model": {"type": "black", "vol": 0.2}}),
+    (ratesmile.smile, {**STRIP, "model": NORMAL_BERGOMI}),
     (ratesmile.smile, {**STRIP, "model": SABR}),
     (ratesmile.smile, {**STRIP, "model": {**SABR, "rho": 0}}),
     (ratesmile.smile, {**STRIP, "model": SABR, "method": {"type": "approximation", "formula": "hagan"}}),

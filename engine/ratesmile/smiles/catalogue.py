@@ -7,12 +7,14 @@ from pydantic import Field
 from ratesmile.smiles.bachelier import Bachelier
 from ratesmile.smiles.black import Black
 from ratesmile.smiles.heston.model import Heston
+from ratesmile.smiles.normal_bergomi import NormalBergomi
 from ratesmile.smiles.sabr.model import Sabr
 
 # fmt: off
 SmileModel = Annotated[
     Bachelier
     | Black
+    | NormalBergomi
     | Sabr
     | Heston,
     Field(discriminator="type"),
