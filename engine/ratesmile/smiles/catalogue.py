@@ -8,6 +8,7 @@ from ratesmile.smiles.bachelier import Bachelier
 from ratesmile.smiles.black import Black
 from ratesmile.smiles.heston.model import Heston
 from ratesmile.smiles.normal_bergomi import NormalBergomi
+from ratesmile.smiles.rough_bergomi.model import RoughBergomi
 from ratesmile.smiles.sabr.model import Sabr
 
 # fmt: off
@@ -15,6 +16,7 @@ SmileModel = Annotated[
     Bachelier
     | Black
     | NormalBergomi
+    | RoughBergomi
     | Sabr
     | Heston,
     Field(discriminator="type"),

@@ -27,7 +27,7 @@ def quote_vols(
 
 
 def strip_vols(
-    forward: float, strikes: Vector, expiry: float, strip: StripValues, shift: float
+    forward: ArrayLike, strikes: Vector, expiry: ArrayLike, strip: StripValues, shift: float
 ) -> tuple[Vector, Vector]:
     """A strip's normal and Black vols: the model's own where it gave them, else implied."""
     normal, black = quote_vols(forward, strikes, expiry, strip.time_values, shift)

@@ -1,0 +1,117 @@
+"""Runs a sheet: blocks of paths as tasks, reduced in a fixed order so that threads never change the bits."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ratesmile.base.notices import Notices
+from ratesmile.base.runtime import TASK_WORK, Runtime
+from ratesmile.simulation.estimates import Estimates, Measurement, Moments
+from ratesmile.simulation.evolver import Evolver
+from ratesmile.simulation.paths import VALUATION, PathSource
+from ratesmile.simulation.settings import BLOCK, DEFAULT_PATHS, MonteCarlo
+from ratesmile.simulation.sheet import Sheet, Stage
+from ratesmile.simulation.steps import StepRule, Steps, build_steps, count_steps
+
+_FIRST_BLOCKS = 8  # with a target; fewer would stop too often on a lucky standard error
+_LEAST_PATH_WORK = 200.0  # also keeps the paths within the Sobol sequence's length
+_BYTES_PER_STEP_AND_PERIOD = 128  # an evolver's tables, and its normals' plan, while they are built
+_BEST_CONVERGENCE = 0.75  # the error never falls faster than paths to this power
+
+
+class Evolvable(Protocol):
+    @property
+    def step_rule(self) -> StepRule: ...
+
+    def evolver(self, steps: Steps, real: Any) -> Evolver: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    source: PathSource
+    stages: list[Stage]
+    measurement: Measurement
+
+
+def run_blocks(job: Job, blocks: range) -> Moments:
+    moments = job.measurement.zero()
+    for scramblings, normals, table in job.source.batches(VALUATION, blocks):
+        for stage in job.stages:
+            stage.fill(normals, table)
+        job.measurement.add(moments, scramblings, table)
+    return moments
+
+
+def choose_steps(
+    sheet: Sheet, rule: StepRule, method: MonteCarlo, runtime: Runtime, notices: Notices
+) -> Steps:
+    events = sheet.events()
+    marks, counts = count_steps(sheet.grid, events, sheet.expiries, rule)
+    if method.steps_per_year is not None:
+        advised, counts = counts, count_steps(sheet.grid, events, (), StepRule(method.steps_per_year))[1]
+        shortfall = np.cumsum(counts) / np.cumsum(advised)
+        judged = np.isin(marks[1:], [*sheet.expiries, marks[-1]])
+        if (shortfall[judged] < 0.5).any():
+            message = (
+                "under half of the steps that this model takes by default for these expiries; "
+                "the standard errors do not include the bias of long steps"
+            )
+            notices.add("coarse_steps", "/method/steps_per_year", message)
+    return build_steps(sheet.grid, marks, counts, runtime.limits)
+
+
+def simulate(
+    sheet: Sheet,
+    model: Evolvable,
+    method: MonteCarlo,
+    largest_error: Callable[[Estimates], float],
+    runtime: Runtime,
+    notices: Notices,
+    real: Any = np.float32,
+) -> Estimates:
+    """`largest_error` gives what `target_std_error` bounds. `real` is the precision of the paths' state."""
+    steps = choose_steps(sheet, model.step_rule, method, runtime, notices)
+    tables = float(_BYTES_PER_STEP_AND_PERIOD * len(steps) * sheet.grid.periods)
+    runtime.charge(tables, tables, "/method")
+    source = PathSource(sheet, steps, model.evolver(steps, real), method.seed, real)
+    memory = tables + runtime.workers.width * source.scratch_bytes
+    runtime.charge(0.0, memory, "/method")
+    job = Job(source, sheet.stages(), Measurement(sheet.estimates, real))
+    payoff_work = sum(stage.finish(source, runtime) for stage in job.stages)
+    block_work = BLOCK * max(source.work + payoff_work + job.measurement.work, _LEAST_PATH_WORK)
+    blocks_per_task = max(1, min(int(TASK_WORK / block_work), 8))
+
+    target = method.target_std_error
+    done, wanted = 0, _FIRST_BLOCKS if target else -(-min(method.paths or DEFAULT_PATHS, 10**100) // BLOCK)
+    moments = job.measurement.zero()
+    while True:
+        runtime.charge(
+            (wanted - done) * block_work, memory, f"/method/{'target_std_error' if target else 'paths'}"
+        )
+        for part in runtime.run(run_blocks, job, _Tasks(done, wanted, blocks_per_task)):
+            for running, addition in zip(moments, part, strict=True):
+                running += addition
+        estimates = job.measurement.estimates(moments, wanted * BLOCK, len(steps))
+        if not target or not (error := largest_error(estimates)) > target:
+            return estimates
+        # Refuse a target that is out of reach now, rather than after an hour of trying.
+        hoped = wanted * block_work * min(error / target, 1e100) ** (1 / _BEST_CONVERGENCE)
+        what = f"units of work (the least that can bring a standard error of {error:.3g} to the target)"
+        runtime.limits.check("max_work", hoped, what, "/method/target_std_error")
+        done, wanted = wanted, 2 * wanted
+
+
+class _Tasks(Sequence[range]):
+    """Blocks in runs, made as they are asked for: there can be millions."""
+
+    def __init__(self, first: int, last: int, size: int) -> None:
+        self._starts = range(first, last, size)
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def __getitem__(self, index: Any) -> Any:
+        start = self._starts[index]
+        return range(start, min(start + self._starts.step, self._starts.stop))

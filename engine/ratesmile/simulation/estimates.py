@@ -1,0 +1,107 @@
+"""From sums over paths to controlled means and their standard errors."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ratesmile.base.arrays import Indices, Matrix, Reals, Vector
+from ratesmile.simulation.moment_kernel import add_moments
+from ratesmile.simulation.paths import SCRAMBLINGS
+from ratesmile.simulation.sheet import Control
+
+# A control that varies less than these, alone or given the others, holds only rounding.
+_LEAST_DEVIATION = 1e-6  # of its mean
+_LEAST_EIGENVALUE = 1e-5
+
+
+def standard_errors(samples: Matrix) -> Vector:
+    """Of the mean over the last axis, which holds independent estimates. One alone has no sampling error."""
+    count = samples.shape[-1]
+    if count == 1:
+        return np.zeros(samples.shape[:-1])
+    errors: Vector = (samples - samples[..., :1]).std(axis=-1, ddof=1) / np.sqrt(count)
+    return errors
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    samples: Matrix  # (estimates, SCRAMBLINGS) independent estimates of each mean; they add and subtract
+    carrying_paths: Vector  # (estimates,) how many equal paths would give a payoff's mean and mean square
+    paths: int
+    steps: int
+
+
+class Moments(NamedTuple):
+    sums: Matrix  # (SCRAMBLINGS, measured columns)
+    products: Vector  # (pairs,)
+
+
+class _Group(NamedTuple):
+    """The estimates with the same number of controls. Along each, the payoff comes first."""
+
+    estimates: Indices  # (members,)
+    measured: Indices  # (members, 1 + controls)
+    pairs: Indices  # (members, 1 + controls, 1 + controls)
+
+
+class Measurement:
+    """The sums that a sheet's estimates need, each taken once however many estimates share it."""
+
+    def __init__(self, estimates: list[tuple[int, tuple[Control, ...]]], real: Any) -> None:
+        measured: dict[Control, int] = {}
+        pairs: dict[tuple[int, int], int] = {}
+        groups: defaultdict[int, list[tuple[int, list[int], list[list[int]]]]] = defaultdict(list)
+        for number, (column, controls) in enumerate(estimates):
+            own = [measured.setdefault(part, len(measured)) for part in (Control(column, 0.0), *controls)]
+            square = [[pairs.setdefault((min(i, j), max(i, j)), len(pairs)) for j in own] for i in own]
+            groups[len(controls)].append((number, own, square))
+        self._count = len(estimates)
+        self._columns = np.array([control.column for control in measured], np.int64)
+        self._means = np.array([control.mean for control in measured])
+        self._centres = self._means.astype(real).astype(float)  # as the kernel will round them
+        self._pairs = np.array(list(pairs), np.int64).reshape(-1, 2)
+        self._groups = [_Group(*map(np.array, zip(*members, strict=True))) for members in groups.values()]
+
+    @property
+    def work(self) -> float:
+        """For one path."""
+        return 0.5 * len(self._columns) + 0.2 * len(self._pairs)
+
+    def zero(self) -> Moments:
+        return Moments(np.zeros((SCRAMBLINGS, len(self._columns))), np.zeros(len(self._pairs)))
+
+    def add(self, moments: Moments, scramblings: Indices, table: Reals) -> None:
+        add_moments(table, scramblings, self._columns, self._centres, self._pairs, *moments)
+
+    def estimates(self, moments: Moments, paths: int, steps: int) -> Estimates:
+        """Each payoff less its regression on its controls, with one coefficient for all scramblings."""
+        by_scrambling = moments.sums.T * (SCRAMBLINGS / paths)
+        misses = by_scrambling - (self._means - self._centres)[:, None]
+        samples, carrying = np.empty((self._count, SCRAMBLINGS)), np.empty(self._count)
+        with np.errstate(all="ignore"):  # a path that overflowed gives NaN, which the caller reports
+            for group in self._groups:
+                means, products = (
+                    by_scrambling.mean(axis=1)[group.measured],
+                    moments.products[group.pairs] / paths,
+                )
+                covariance = products - means[:, :, None] * means[:, None, :]
+                slopes = _slopes(covariance, self._means[group.measured[:, 1:]])
+                explained = np.einsum("ec,ecs->es", slopes, misses[group.measured[:, 1:]])
+                samples[group.estimates] = misses[group.measured[:, 0]] - explained
+                carrying[group.estimates] = np.nan_to_num(paths * means[:, 0] ** 2 / products[:, 0, 0])
+        return Estimates(samples, carrying, paths, steps)
+
+
+def _slopes(covariance: Matrix, control_means: Matrix) -> Matrix:
+    if not control_means.size:
+        return control_means
+    broken = ~np.isfinite(covariance.sum(axis=(1, 2)))
+    covariance = np.where(broken[:, None, None], 0.0, covariance)
+    deviations = np.sqrt(np.maximum(np.einsum("eii->ei", covariance)[:, 1:], 0.0))
+    scales = 1 / np.where(deviations > _LEAST_DEVIATION * np.abs(control_means), deviations, np.inf)
+    correlation = covariance[:, 1:, 1:] * scales[:, :, None] * scales[:, None, :]
+    inverse = np.linalg.pinv(correlation, _LEAST_EIGENVALUE, hermitian=True)
+    slopes = scales * np.einsum("eij,ej->ei", inverse, scales * covariance[:, 0, 1:])
+    return np.where(broken[:, None], np.nan, slopes)

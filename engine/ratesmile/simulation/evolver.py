@@ -1,0 +1,27 @@
+"""What a model gives the simulation: a way to turn normals into rows."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from ratesmile.base.arrays import Indices, Matrix, Reals, Vector
+from ratesmile.simulation.recording import PathPlan
+
+
+@dataclass(frozen=True, eq=False)
+class Evolver(ABC):
+    """One model on one set of steps. It is sent to workers, so it holds only arrays."""
+
+    drivers: Indices  # (steps,) the normals that each step takes; it never rises
+    importance: Vector  # (drivers,) roughly the variance that each explains, to place the Sobol points
+    work: float  # for one path, in the units of `Limits.max_work`
+    # Unit loadings on the drivers while each period runs, shape (periods, drivers). Hedges regress on them.
+    volatility_shocks: Matrix  # of the volatility
+    rate_shocks: Matrix  # of the sum of the live rates
+
+    @abstractmethod
+    def evolve(self, plan: PathPlan, normals: Reals, table: Reals) -> None:
+        """From `normals` (tiles, slots, TILE), write each step's rows into `table` (tiles, columns, TILE).
+
+        Where `plan.volatility_columns` asks, write the state of the volatility: its log, less a number
+        that is the same on all paths.
+        """

@@ -1,0 +1,131 @@
+"""A source of paths: a sheet's rows under one evolver, for any tiles of any stream of normals."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ratesmile.base.arrays import Indices, Matrix, Reals, Vector
+from ratesmile.market.grid import Grid
+from ratesmile.numerics.lanes import TILE
+from ratesmile.numerics.normals import bridge_plan, draw_normals, stream_key
+from ratesmile.numerics.vector_math import aligned_empty
+from ratesmile.simulation.evolver import Evolver
+from ratesmile.simulation.recording import PathPlan
+from ratesmile.simulation.settings import BLOCK
+from ratesmile.simulation.sheet import Row, Sheet
+from ratesmile.simulation.steps import Steps
+
+SCRAMBLINGS = 16  # independent sets of points, whose spread gives the standard error
+TILES_PER_BLOCK = BLOCK // TILE
+VALUATION = 0  # the purpose of the paths that prices come from; each other purpose has its own normals
+
+_BATCH_BYTES = 4e6  # stays in cache, yet makes each kernel call long beside its overhead
+
+
+class PathSource:
+    def __init__(self, sheet: Sheet, steps: Steps, evolver: Evolver, seed: int, real: Any) -> None:
+        self.steps, self.evolver, self.seed, self.real = steps, evolver, seed, real
+        self.columns = sheet.columns
+        self.normals = bridge_plan(steps.times, evolver.drivers, evolver.importance)
+        ends = steps.ending_at(np.array([row.time for row in sheet.rows]))
+        # Today's values are the same on every path, so no kernel writes them.
+        self._constants = [
+            (row.column, float(row.weights @ sheet.grid.bonds[row.bonds]))
+            for row, end in zip(sheet.rows, ends, strict=True)
+            if end < 0
+        ]
+        self._copies: list[tuple[int, int]] = []
+        accounts, volatilities = (self._by_step(columns) for columns in (sheet.accounts, sheet.volatilities))
+        due = [index for index in np.argsort(ends, kind="stable") if ends[index] >= 0]
+        rows = [sheet.rows[index] for index in due]
+        first, last = steps.ending_at(np.array([f(sheet.accounts, default=0.0) for f in (min, max)]))
+        numbers = np.arange(len(steps))
+        self.plan = PathPlan(
+            periods=steps.periods,
+            slots=self.normals.offsets,
+            last_bonds=_last_bonds(rows, ends[due], steps),
+            row_starts=np.searchsorted(ends[due], np.arange(len(steps) + 1)),
+            row_columns=np.array([row.column for row in rows], np.int64),
+            weight_starts=np.cumsum([0, *(len(row.bonds) for row in rows)]),
+            weight_bonds=np.concatenate([np.empty(0, np.int64), *(row.bonds for row in rows)]),
+            weights=np.concatenate([np.empty(0), *(row.weights for row in rows)]).astype(real),
+            accruing=(first <= numbers) & (numbers <= last),
+            accrual_terms=_accrual_terms(sheet.grid, steps),
+            account_columns=accounts,
+            volatility_columns=volatilities,
+        )
+
+    @property
+    def work(self) -> float:
+        """For one path."""
+        return self.evolver.work + 2 * len(self.normals.dimensions) + 0.2 * len(self.plan.weights)
+
+    @property
+    def scratch_bytes(self) -> float:
+        return self._batch_tiles() * self._tile_bytes()
+
+    def batches(self, purpose: int, blocks: range) -> Iterator[tuple[Indices, Reals, Reals]]:
+        """Each batch's scramblings (tiles,), normals and table. The next batch overwrites the arrays.
+
+        A block holds the same number of points of each scrambling, so any whole blocks are balanced.
+        """
+        share = TILES_PER_BLOCK // SCRAMBLINGS
+        numbers = np.arange(blocks.start * TILES_PER_BLOCK, blocks.stop * TILES_PER_BLOCK)
+        scramblings = numbers // share % SCRAMBLINGS
+        tiles = numbers // TILES_PER_BLOCK * share + numbers % share
+        size, key = self._batch_tiles(), stream_key(self.seed, purpose)
+        normals = aligned_empty((size, len(self.normals.dimensions), TILE), np.float32)
+        table = aligned_empty((size, self.columns, TILE), self.real)
+        for column, value in self._constants:
+            table[:, column] = value
+        for first in range(0, len(numbers), size):
+            batch = slice(first, first + size)
+            draw_normals(self.normals, key, scramblings[batch], tiles[batch], normals)
+            self.evolver.evolve(self.plan, normals, table)
+            for column, twin in self._copies:
+                table[:, column] = table[:, twin]
+            yield scramblings[batch], normals, table
+
+    def _tile_bytes(self) -> float:
+        return TILE * 4.0 * (len(self.normals.dimensions) + self.columns + 1)
+
+    def _batch_tiles(self) -> int:
+        """A power of two, so that it divides a block."""
+        fitting = int(min(max(_BATCH_BYTES / self._tile_bytes(), 1), TILES_PER_BLOCK))
+        return 1 << (fitting.bit_length() - 1)
+
+    def _by_step(self, columns: dict[float, int]) -> Indices:
+        by_step = np.full(len(self.steps), -1)
+        for step, column in zip(self.steps.ending_at(np.array(list(columns))), columns.values(), strict=True):
+            if step < 0:
+                self._constants.append((column, 0.0))
+            elif by_step[step] >= 0:  # two times that differ only by rounding
+                self._copies.append((column, by_step[step]))
+            else:
+                by_step[step] = column
+        return by_step
+
+
+def _last_bonds(rows: list[Row], ends: Indices, steps: Steps) -> Indices:
+    last = np.full(len(steps), -1)
+    for row, step in zip(rows, ends, strict=True):
+        assert not len(row.bonds) or row.bonds[0] >= steps.periods[step], (
+            "a row holds a bond that has matured"
+        )
+        last[step] = max(last[step], row.bonds.max(initial=0))
+    return last
+
+
+def _accrual_terms(grid: Grid, steps: Steps) -> Matrix:
+    """D(start) / D(end) − 1 of each step, as a ratio of two lines in x = D(j) / D(j + 1) − 1."""
+    period = steps.periods
+
+    def line(times: Vector) -> tuple[Vector, Vector]:
+        earlier_share = (grid.times[period + 1] - times) / grid.accruals[period]
+        today = grid.market.discount.discounts(times)
+        slope = today * earlier_share / grid.bonds[period]
+        return slope + today * (1 - earlier_share) / grid.bonds[period + 1], slope
+
+    (start_level, start_slope), (end_level, end_slope) = line(steps.times[:-1]), line(steps.times[1:])
+    return np.column_stack([start_level - end_level, start_slope - end_slope, end_level, end_slope])

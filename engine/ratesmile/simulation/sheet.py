@@ -1,0 +1,111 @@
+"""Where a book's products declare what they need of a simulation, knowing nothing of the model.
+
+Everything is a column of one table with a value for each path. The evolver writes rows, accounts and
+volatilities; stages then write payoffs; and an estimate is the mean of a column, less its controls.
+"""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from ratesmile.base.arrays import Indices, Reals, Vector
+from ratesmile.base.runtime import Runtime
+from ratesmile.market.grid import Grid
+
+if TYPE_CHECKING:
+    from ratesmile.simulation.paths import PathSource
+
+_BYTES_PER_WEIGHT = 64
+_BYTES_PER_ROW = 2_000
+
+
+class Control(NamedTuple):
+    """A column whose mean is known."""
+
+    column: int
+    mean: float
+
+
+class Row(NamedTuple):
+    time: float
+    bonds: Indices
+    weights: Vector
+    column: int
+
+
+class Stage(ABC):
+    """Writes all the book's payoffs of one kind. Stages run in rising `order`, and are sent to workers."""
+
+    order: ClassVar[int]
+
+    @abstractmethod
+    def finish(self, source: "PathSource", runtime: Runtime) -> float:
+        """Get ready to fill, now that all is declared. Gives the work for one path."""
+
+    @abstractmethod
+    def fill(self, normals: Reals, table: Reals) -> None:
+        """Write this stage's columns of `table` (tiles, columns, TILE)."""
+
+
+StageT = TypeVar("StageT", bound=Stage)
+
+
+class Sheet:
+    def __init__(self, grid: Grid, runtime: Runtime) -> None:
+        self.grid = grid
+        self.columns = 0
+        self.rows: list[Row] = []
+        self.accounts: dict[float, int] = {}
+        self.volatilities: dict[float, int] = {}
+        self.expiries: set[float] = set()  # times at which a payoff has a kink, so steps must be fine
+        self.estimates: list[tuple[int, tuple[Control, ...]]] = []
+        self._runtime = runtime
+        self._stages: dict[type[Stage], Stage] = {}
+        self._known_rows: dict[tuple[float, bytes, bytes], Control] = {}
+        self._bytes = 0.0
+
+    def new_column(self) -> int:
+        self.columns += 1
+        return self.columns - 1
+
+    def row(self, time: float, weights: Vector) -> Control:
+        """`weights` (periods + 1,) times the deflated bonds at `time`. Its cash flows must not be earlier."""
+        bonds = np.flatnonzero(weights)
+        held = weights[bonds]
+        key = (time, bonds.tobytes(), held.tobytes())
+        if key not in self._known_rows:
+            self._bytes += _BYTES_PER_ROW + _BYTES_PER_WEIGHT * len(bonds)
+            self._runtime.limits.check("max_memory_bytes", self._bytes, "bytes of cash flows", "/instruments")
+            self.rows.append(Row(time, bonds, held, self.new_column()))
+            self._known_rows[key] = Control(self.rows[-1].column, float(weights @ self.grid.bonds))
+        return self._known_rows[key]
+
+    def account(self, time: float) -> int:
+        """The log of the accrued account. Only its changes have meaning."""
+        return self._at(self.accounts, time)
+
+    def volatility(self, time: float) -> int:
+        """The model's state of volatility, in units of log volatility."""
+        return self._at(self.volatilities, time)
+
+    def stage(self, kind: type[StageT]) -> StageT:
+        if kind not in self._stages:
+            self._stages[kind] = kind()
+        return cast(StageT, self._stages[kind])
+
+    def estimate(self, column: int, controls: tuple[Control, ...] = ()) -> int:
+        """Ask for a column's mean. Gives its index in the simulation's `Estimates`."""
+        self.estimates.append((column, controls))
+        return len(self.estimates) - 1
+
+    def stages(self) -> list[Stage]:
+        return sorted(self._stages.values(), key=lambda stage: stage.order)
+
+    def events(self) -> set[float]:
+        return {row.time for row in self.rows} | self.accounts.keys() | self.volatilities.keys()
+
+    def _at(self, columns: dict[float, int], time: float) -> int:
+        if time not in columns:
+            columns[time] = self.new_column()
+        return columns[time]

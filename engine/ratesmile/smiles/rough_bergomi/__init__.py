@@ -1,0 +1,1 @@
+"""The rough Bergomi model of one rate."""

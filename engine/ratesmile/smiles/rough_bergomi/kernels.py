@@ -1,0 +1,84 @@
+"""The hot loops of the conditional Monte Carlo smile."""
+
+import math
+
+from ratesmile.base.arrays import Matrix, Reals, Vector
+from ratesmile.numerics.jit import kernel
+from ratesmile.numerics.lanes import TILE, convert, full, load, maximum, minimum, sqrt, store, total, where
+from ratesmile.numerics.vector_math import exp, scaled_normal_tail
+
+_GREATEST_LOG_DEVIATION = 3.0  # a step this volatile already gives an option all the value that it can have
+_LEAST_VARIANCE = 1e-30
+_TILES_PER_SUM = 8  # summed in the lanes' own precision before they join the double-precision total
+
+
+@kernel
+def transform(matrix: Matrix, normals: Reals, out: Reals) -> None:
+    """out[tile] = matrix @ normals[tile]."""
+    for tile in range(len(normals)):
+        for row in range(matrix.shape[0]):
+            value = full(0.0, normals.dtype)
+            for column in range(matrix.shape[1]):
+                value += matrix[row, column] * load(normals, (tile, column))
+            store(out, (tile, row), value)
+
+
+@kernel
+def black_models(
+    normals: Reals, means: Reals, steps: Reals, scale: float, own: float, rho: float, out: Reals
+) -> float:
+    """Given the volatility's path, the rate follows Black's model. Gives the mean of the forwards.
+
+    `normals` and `means` (tiles, steps, TILE) are each step's normal and its mean of Y on unit steps.
+    `steps` (2, steps) holds the log deviation at Y = 0, and the share of it that the normal explains.
+    `out` (tiles, 2, TILE) takes the log of each path's forward over today's, and its deviation.
+    """
+    forwards = 0.0
+    for tile in range(len(normals)):
+        move, explained, variance = full(0.0, out.dtype), full(0.0, out.dtype), full(0.0, out.dtype)
+        for step in range(steps.shape[1]):
+            log_deviation = convert(load(means, (tile, step)), out.dtype) * scale + steps[0, step]
+            deviation = exp(minimum(maximum(log_deviation, -40.0), _GREATEST_LOG_DEVIATION))
+            driven = deviation * steps[1, step]
+            move += driven * (convert(load(normals, (tile, step)), out.dtype) - own)
+            explained += driven * driven
+            variance += deviation * deviation
+        explained *= rho * rho * (1 + own * own)
+        log_forward = maximum(rho * move - 0.5 * explained, -60.0)
+        store(out, (tile, 0), log_forward)
+        store(out, (tile, 1), sqrt(maximum(variance - explained, _LEAST_VARIANCE)))
+        forwards += total(exp(log_forward))
+    return forwards / (len(normals) * TILE)
+
+
+@kernel
+def mean_time_values(models: Reals, mean_forward: float, strikes: Vector, out: Matrix) -> None:
+    """The mean and the mean square (2, strikes) of the paths' prices, per unit of today's forward.
+
+    Forwards are rescaled to the mean 1. The option is the one that is out of the money today.
+    """
+    out[:] = 0.0
+    rescale = math.log(mean_forward)
+    for first in range(0, len(models), _TILES_PER_SUM):
+        for index in range(len(strikes)):
+            strike, log_strike = strikes[index], math.log(strikes[index]) + rescale
+            sign = 1.0 if strike >= 1 else -1.0
+            sums, squares = full(0.0, models.dtype), full(0.0, models.dtype)
+            for tile in range(first, first + _TILES_PER_SUM):
+                moneyness, deviation = load(models, (tile, 0)) - log_strike, load(models, (tile, 1))
+                ratio = exp(moneyness)
+                far = minimum(abs(moneyness) / deviation, 40.0) + 0.5 * deviation
+                near = far - deviation
+                lesser = minimum(ratio, 1.0)
+                density = lesser * exp(-0.5 * minimum(near * near, 120.0))
+                near_tail, far_tail = scaled_normal_tail(abs(near)), scaled_normal_tail(far)
+                value = where(
+                    near > 0.0, density * (near_tail - far_tail), lesser - density * (near_tail + far_tail)
+                )
+                value = where(near * near < 120.0, value, where(near > 0.0, 0.0, lesser))
+                value += maximum(sign * (ratio - 1.0), 0.0)
+                sums += value
+                squares += value * value
+            out[0, index] += strike * total(sums)
+            out[1, index] += strike * strike * total(squares)
+    out /= len(models) * TILE

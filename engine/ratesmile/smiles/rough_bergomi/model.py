@@ -1,0 +1,156 @@
+"""dS = (S + shift) √V dW,   V = v(t) exp(κ Y − κ² t^2H / 4H),   Y = ∫ (t − s)^(H − ½) dZ,   dW dZ = ρ dt.
+
+The forward variance is v(t) = alpha(t)² exp(κ² t^2H / 8H), so that alpha is the expected volatility.
+"""
+
+import math
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Discriminator, Tag, model_validator
+
+from ratesmile.base.arrays import Vector
+from ratesmile.base.knots import Knots
+from ratesmile.base.schema import FORM_TAG, NO_UNIT, Number, doc, form_of, refuse
+from ratesmile.base.units import RATE_UNIT, Quantity, Rate
+from ratesmile.numerics.quadrature import panel_nodes, unit_rule
+from ratesmile.smiles.closed_forms import black_time_value
+from ratesmile.smiles.rough_bergomi import conditional
+from ratesmile.smiles.rough_bergomi.expansions import first_order_vols, rough_sabr_vols
+from ratesmile.smiles.rough_bergomi.step_means import log_variance_growth
+from ratesmile.smiles.single_rate import Precision, SingleRateModel, StripValues
+
+HURST_DOC = "The Hurst exponent H of the volatility. At 0.5 it is lognormal SABR's, with nu = kappa / 2."
+KAPPA_DOC = "The volatility of the variance. The usual rough Bergomi eta is kappa / sqrt(2H)."
+GREATEST_KAPPA = 50.0
+GREATEST_ALPHA = 10.0  # 1,000%: more is a slip of units
+
+_FEWEST_PATHS = 30.0
+_GREATEST_OWN_WEIGHT = 0.6
+_ROUGHEST = 0.1
+_OVERFLOW = "the forward variance overflows; lower kappa or raise hurst"
+
+OverTime = Annotated[
+    Annotated[Quantity, Tag(FORM_TAG + "scalar")] | Annotated[Knots, Tag(FORM_TAG + "object")],
+    Discriminator(
+        form_of, custom_error_type="over_time", custom_error_message="must be a number, or {times, values}"
+    ),
+]
+
+
+def _at(form: float | Knots, times: Vector) -> Vector:
+    return form.at(times) if isinstance(form, Knots) else np.full(times.shape, form)
+
+
+class RoughBergomi(SingleRateModel):
+    """A shifted lognormal rate with rough stochastic volatility."""
+
+    formulas: ClassVar[tuple[str, ...]] = ("conditional_mc", "rough_sabr", "first_order")
+
+    type: Literal["rough_bergomi"] = doc("The model.", NO_UNIT, "rough_bergomi")
+    hurst: Number = doc(HURST_DOC, NO_UNIT, 0.2, gt=0, le=0.5)
+    kappa: Number = doc(KAPPA_DOC, "per year^H", 1.15, ge=0, le=GREATEST_KAPPA)
+    rho: Number = doc(
+        "The correlation of the rate with its volatility. Above 0 the rate would be no martingale.",
+        NO_UNIT,
+        -0.5,
+        ge=-1,
+        le=0,
+    )
+    alpha: OverTime | None = doc(
+        "The expected volatility: a number, or `{times, values}`.", "lognormal vol", 0.27, default=None
+    )
+    forward_variance: OverTime | None = doc(
+        "In place of `alpha`: the expected variance, in the same forms.",
+        "lognormal vol squared",
+        0.055,
+        default=None,
+    )
+    shift: Rate = doc("Added to the rate and to strikes.", RATE_UNIT, "2%", default=0.0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        form = self.alpha if self.forward_variance is None else self.forward_variance
+        name, greatest = (
+            ("alpha", GREATEST_ALPHA) if form is self.alpha else ("forward_variance", GREATEST_ALPHA**2)
+        )
+        if form is None or (self.alpha is not None and self.forward_variance is not None):
+            refuse("give exactly one of alpha and forward_variance", name)
+        values = form.values if isinstance(form, Knots) else (form,)
+        if min(values) < 0 or max(values) > greatest:
+            index = next(index for index, value in enumerate(values) if not 0 <= value <= greatest)
+            place = ("values", index) if isinstance(form, Knots) else ()
+            refuse(f"must be a decimal from 0 to {greatest:g}", name, *place)
+        return self
+
+    def black_shift(self) -> float:
+        return self.shift
+
+    def lowest_rate(self, formula: str) -> float:
+        return -self.shift
+
+    def work(self, strikes: int, formula: str, precision: Precision) -> float:
+        return 3e5 + (
+            conditional.work(self.hurst, strikes, precision) if formula == "conditional_mc" else 300 * strikes
+        )
+
+    def expected_vols(self, times: Vector) -> Vector:
+        if self.alpha is not None:
+            return _at(self.alpha, times)
+        assert self.forward_variance is not None
+        growth = log_variance_growth(self.hurst, self.kappa, times)
+        return np.asarray(np.sqrt(_at(self.forward_variance, times)) * np.exp(-growth / 2))
+
+    def time_values(
+        self, forward: float, expiry: float, strikes: Vector, formula: str, precision: Precision
+    ) -> StripValues:
+        level, moneyness = forward + self.shift, (strikes + self.shift) / (forward + self.shift)
+        with np.errstate(all="ignore"):  # an overflow leaves NaN, which makes the strike unpriceable
+            if formula == "conditional_mc" and self.kappa > 0 and self._mean_vol(expiry) != 0:
+                return self._simulated(level, expiry, moneyness, precision)
+            return self._from_vols(level, expiry, moneyness, formula)
+
+    def _mean_vol(self, expiry: float) -> float:
+        """The root of the mean forward variance. The panels crowd towards 0, where it is steep."""
+        form = self.alpha if self.forward_variance is None else self.forward_variance
+        kinks = [time for time in form.times if time < expiry] if isinstance(form, Knots) else []
+        edges = np.union1d(expiry * np.linspace(0, 1, 17) ** 4, kinks)
+        nodes = panel_nodes(edges, 8)
+        variances = self.expected_vols(nodes) ** 2 * np.exp(
+            log_variance_growth(self.hurst, self.kappa, nodes)
+        )
+        return float(np.sqrt(np.diff(edges) @ variances @ unit_rule(8)[1] / expiry))
+
+    def _simulated(self, level: float, expiry: float, moneyness: Vector, precision: Precision) -> StripValues:
+        smile = conditional.conditional_smile(
+            self.hurst, self.kappa, self.rho, self.expected_vols, expiry, moneyness, precision
+        )
+        warnings = []
+        if smile.own_weight > _GREATEST_OWN_WEIGHT or self.hurst < _ROUGHEST:
+            message = "at so low a hurst or so high a kappa, the smile's error may pass 1 bp of normal vol"
+            warnings.append(("weak_approximation", message))
+        if (thin := smile.carrying_paths < _FEWEST_PATHS).any() and np.isfinite(smile.time_values).all():
+            nearest = moneyness[thin][np.argmin(np.abs(np.log(moneyness[thin])))] * level - self.shift
+            message = f"{thin.sum()} strike(s), from {nearest:.4%} outwards, rest on too few paths to trust"
+            warnings.append(("far_wing", message))
+        return StripValues(level * smile.time_values, tuple(warnings), _OVERFLOW)
+
+    def _from_vols(self, level: float, expiry: float, moneyness: Vector, formula: str) -> StripValues:
+        mean_vol, shape = self._mean_vol(expiry), (self.hurst, self.kappa, self.rho)
+        warnings: tuple[tuple[str, str], ...] = ()
+        if self.kappa == 0 or mean_vol == 0:  # Black's model
+            vols = np.full(len(moneyness), mean_vol)
+        else:
+            message = f"{formula} is for short expiries, and often tens of bp too high; prefer conditional_mc"
+            warnings = (("weak_approximation", message),)
+            if formula == "rough_sabr":
+                vols = rough_sabr_vols(*shape, mean_vol, expiry, np.log(moneyness))
+            else:
+                spot_vol = float(self.expected_vols(np.zeros(1))[0])
+                vols = first_order_vols(*shape, mean_vol, spot_vol, expiry, np.log(moneyness))
+        valid = np.isfinite(vols) & (vols >= 0)
+        values = black_time_value(level, level * moneyness, np.where(valid, vols, 0.0) * math.sqrt(expiry))
+        failure = f"{formula} gives no positive vol at this strike" if math.isfinite(mean_vol) else _OVERFLOW
+        return StripValues(
+            np.where(valid, values, np.nan), warnings, failure, black_vols=np.where(valid, vols, np.nan)
+        )
