@@ -1,10 +1,13 @@
 """Interest-rate options under stochastic-volatility market models.
 
-Each function takes the JSON body of the route of the same name, as a dict, and returns its answer.
+Each function takes the JSON body of the route of the same name (`map_swaps` for /v1/map),
+as a dict, and returns its answer.
 """
 
 from ratesmile.api.curve import curve
 from ratesmile.api.implied_vol import implied_vol
+from ratesmile.api.map import map_swaps
+from ratesmile.api.price import price
 from ratesmile.api.smile import smile
 from ratesmile.base.errors import InvalidInput, RatesmileError, TooLarge
 
@@ -16,5 +19,7 @@ __all__ = [
     "TooLarge",
     "curve",
     "implied_vol",
+    "map_swaps",
+    "price",
     "smile",
 ]

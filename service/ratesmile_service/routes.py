@@ -4,6 +4,8 @@ import ratesmile
 from ratesmile_service.route_types import Route
 
 ROUTES: tuple[Route, ...] = (
+    Route("price", ratesmile.price),
+    Route("map", ratesmile.map_swaps),
     Route("smile", ratesmile.smile),
     Route("implied-vol", ratesmile.implied_vol),
     Route("curve", ratesmile.curve),

@@ -4,7 +4,19 @@ from ratesmile_service.routes import ROUTES
 ERRORS = {"InvalidInput", "RatesmileError", "TooLarge"}
 
 
-def test_library_exports_its_errors_and_one_function_for_each_route():
-    functions = {route.name.replace("-", "_").replace("/", "_") for route in ROUTES}
-    assert set(ratesmile.__all__) == ERRORS | functions
+def test_the_public_names_are_these():
+    assert ratesmile.__all__ == [
+        "InvalidInput",
+        "RatesmileError",
+        "TooLarge",
+        "curve",
+        "implied_vol",
+        "map_swaps",
+        "price",
+        "smile",
+    ]
+
+
+def test_every_route_is_a_public_function():
+    assert set(ratesmile.__all__) - ERRORS == {route.function.__name__ for route in ROUTES}
     assert all(route.function is getattr(ratesmile, route.function.__name__) for route in ROUTES)

@@ -12,11 +12,18 @@ STRIP = {"forward": 0.03, "expiry": 1, "strikes": [0.02, 0.03]}
 SABR = {"type": "sabr", "alpha": 0.05, "beta": 0.5, "rho": -0.3, "nu": 0.4}
 NORMAL_BERGOMI = {"type": "normal_bergomi", "sigma0": 0.01, "omega": 1, "kappa": 0.1, "rho": 0.2}
 HESTON = {"type": "heston", "v0": 0.05, "kappa": 0.2, "theta": 0.06, "epsilon": 0.6, "rho": 0.6}
+ROUGH = {"hurst": 0.2, "kappa": 1.0, "rho": -0.5, "alpha": 0.25}
+GRID = {"grid": [1, 2], "correlation": {"decay": 0.1}}
+CAP = {"type": "cap", "start": 1, "end": 2, "period": 1, "strike": "atm", "fixing": "backward_looking"}
+SIMULATED = {"market": MARKET, "instruments": [CAP], "method": {"type": "monte_carlo", "paths": 1}}
 
 REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.curve, {"market": MARKET, "times": [1]}),
     (ratesmile.smile, {**STRIP, "model": {"type": "black", "vol": 0.2}}),
     (ratesmile.smile, {**STRIP, "model": NORMAL_BERGOMI}),
+    (ratesmile.smile, {**STRIP, "model": {"type": "rough_bergomi", **ROUGH}}),
+    (ratesmile.smile, {**STRIP, "expiry": 1e-6, "model": {"type": "rough_bergomi", **ROUGH}}),
+    (ratesmile.price, {**SIMULATED, "model": {"type": "rough_fmm", **GRID, **ROUGH}}),
     (ratesmile.smile, {**STRIP, "model": SABR}),
     (ratesmile.smile, {**STRIP, "model": {**SABR, "rho": 0}}),
     (ratesmile.smile, {**STRIP, "model": SABR, "method": {"type": "approximation", "formula": "hagan"}}),

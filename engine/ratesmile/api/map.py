@@ -1,0 +1,105 @@
+"""POST /v1/map: swap rates as single-rate models."""
+
+from collections.abc import Mapping
+from typing import Any, cast
+
+from ratesmile.base.errors import Unpriceable, invalid
+from ratesmile.base.notices import ItemError, ListAnswer, Notices
+from ratesmile.base.runtime import Runtime
+from ratesmile.base.schema import NO_UNIT, Items, Schema, doc
+from ratesmile.base.units import SAME_TIME, TIME_UNIT, Time
+from ratesmile.base.validation import validate
+from ratesmile.market.market import EXAMPLE_MARKET, Market
+from ratesmile.market.swaps import Fixing
+from ratesmile.models.catalogue import EXAMPLE_MODEL, Model
+from ratesmile.models.dynamics import TermStructure
+from ratesmile.pricing.results import WHEN_UNIT
+from ratesmile.products.terms import FixedPeriodField, TenorField
+from ratesmile.smiles.catalogue import SmileModel
+from ratesmile.smiles.single_rate import MAPPING_DOC, MappingName
+
+_RESULT_BYTES = 4e3
+_BYTES_PER_PERIOD = 200
+
+
+class ForwardSwap(Schema):
+    """A swap rate and when it fixes."""
+
+    expiry: Time = doc("When the rate fixes.", TIME_UNIT, "5Y")
+    tenor: TenorField
+    fixed_period: FixedPeriodField = None
+
+
+class MapRequest(Schema):
+    market: Market = doc("Today's market.", NO_UNIT, EXAMPLE_MARKET)
+    model: Model = doc("A model with a grid.", NO_UNIT, EXAMPLE_MODEL)
+    swaps: Items[ForwardSwap] = doc("The rates to map.", NO_UNIT, [{"expiry": "5Y", "tenor": "5Y"}])
+    mapping: MappingName = doc(MAPPING_DOC, NO_UNIT, "refined", default="refined")
+
+
+class MappedSwap(Schema):
+    expiry: float | None = doc("The time to expiry, as `/v1/smile` takes it.", "years", 5.0, default=None)
+    start: float | str | None = doc("When the swap starts.", WHEN_UNIT, 5.0, default=None)
+    end: float | str | None = doc("When the swap ends.", WHEN_UNIT, 7.0, default=None)
+    forward: float | None = doc("The swap's par rate.", "decimal", 0.0408, default=None)
+    annuity: float | None = doc("Today's value of the fixed leg at a rate of 1.", "years", 1.54, default=None)
+    weights: tuple[float, ...] | None = doc(
+        "The rate's exact derivative by each grid forward that it spans.", NO_UNIT, [0.51, 0.49], default=None
+    )
+    model: SmileModel | None = doc(
+        "The rate's own model, which `/v1/smile` takes as it is. Null if it cannot be mapped.",
+        NO_UNIT,
+        {"type": "rough_bergomi", "hurst": 0.2, "kappa": 1.1, "rho": -0.53, "alpha": 0.25},
+    )
+    error: ItemError | None = doc("Why there is no model.", NO_UNIT, None, default=None)
+
+
+class MapAnswer(ListAnswer):
+    results: tuple[MappedSwap, ...] = doc(
+        "One for each swap, in order.", NO_UNIT, [{"forward": 0.0408, "model": None}]
+    )
+
+
+def map_swaps(request: MapRequest | Mapping[str, Any], *, runtime: Runtime | None = None) -> MapAnswer:
+    """Map swap rates to single-rate models."""
+    runtime, notices = runtime or Runtime(), Notices()
+    request = validate(MapRequest, request, runtime.limits)
+    model = request.model.resolve(request.market.resolve(runtime.limits, notices), runtime, notices, "/model")
+    if not isinstance(model, TermStructure):
+        raise invalid(
+            "/model/type", f"{request.model.type} has no grid, and is already a smile for each rate"
+        )
+    count = len(request.swaps)
+    runtime.charge(
+        count * model.map_work(), count * (_RESULT_BYTES + _BYTES_PER_PERIOD * model.grid.periods), "/swaps"
+    )
+    results = []
+    for index, swap in enumerate(request.swaps):
+        runtime.check_cancelled()
+        try:
+            results.append(_mapped(swap, model, request.mapping, f"/swaps/{index}", notices))
+        except Unpriceable as failure:
+            results.append(MappedSwap(model=None, error=ItemError.of(failure, f"/swaps/{index}")))
+    failed = sum(result.error is not None for result in results)
+    return MapAnswer(results=tuple(results), failed=failed, warnings=notices.listed())
+
+
+def _mapped(
+    terms: ForwardSwap, model: TermStructure, mapping: MappingName, pointer: str, notices: Notices
+) -> MappedSwap:
+    grid, market = model.grid, model.grid.market
+    expiry = market.timeline.event(terms.expiry, f"{pointer}/expiry")
+    swap = market.timeline.swap_at(expiry, terms.tenor, terms.fixed_period, pointer)
+    if expiry.time <= SAME_TIME:
+        raise Unpriceable("the rate has already fixed, so it has no model", "expiry")
+    grid.check_covers(swap.last_payment, "the swap ends", "tenor")
+    rate, value = grid.swap_rate(swap), market.value(swap)
+    return MappedSwap(
+        expiry=expiry.time,
+        start=swap.start.label,
+        end=swap.end.label,
+        forward=value.forward,
+        annuity=value.annuity,
+        weights=tuple(rate.forward_weights(grid.bonds, grid.accruals)[rate.span].tolist()),
+        model=cast(SmileModel, model.checked_map(Fixing(swap, expiry.time), mapping, pointer, notices)),
+    )

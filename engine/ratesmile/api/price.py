@@ -1,0 +1,49 @@
+"""POST /v1/price: a book under one model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ratesmile.base.errors import Unpriceable
+from ratesmile.base.notices import ListAnswer, Notices
+from ratesmile.base.runtime import Runtime
+from ratesmile.base.schema import NO_UNIT, Items, Schema, doc
+from ratesmile.base.validation import validate
+from ratesmile.market.market import EXAMPLE_MARKET, Market
+from ratesmile.models.catalogue import EXAMPLE_MODEL, Model
+from ratesmile.pricing.book import METHOD_DOC, Method, resolve_book, value_book
+from ratesmile.pricing.pricer import Context
+from ratesmile.pricing.results import PriceResult, result_fields
+from ratesmile.products.catalogue import EXAMPLE_INSTRUMENTS, AnyInstrument
+
+
+class PriceRequest(Schema):
+    market: Market = doc("Today's market.", NO_UNIT, EXAMPLE_MARKET)
+    model: Model = doc("The model and its parameters.", NO_UNIT, EXAMPLE_MODEL)
+    instruments: Items[AnyInstrument] = doc("The book.", NO_UNIT, EXAMPLE_INSTRUMENTS)
+    method: Method | None = doc(METHOD_DOC, NO_UNIT, {"type": "approximation"}, default=None)
+
+
+class PriceAnswer(ListAnswer):
+    results: tuple[PriceResult, ...] = doc(
+        "One for each instrument, in order.",
+        NO_UNIT,
+        [{"type": "swaption", "notional": 1.0, "price": 0.0312}],
+    )
+
+
+def price(request: PriceRequest | Mapping[str, Any], *, runtime: Runtime | None = None) -> PriceAnswer:
+    """Price a book, by approximation or by one simulation of the full model."""
+    runtime, notices = runtime or Runtime(), Notices()
+    request = validate(PriceRequest, request, runtime.limits)
+    market = request.market.resolve(runtime.limits, notices)
+    context = Context(market, request.model.resolve(market, runtime, notices, "/model"), runtime, notices)
+    book = resolve_book(request.instruments, market, runtime)
+    valuation = value_book(book, request.method, context)
+    priced = (each for place, each in enumerate(book.contracts) if place not in valuation.failures)
+    market.warn_past_curves(
+        max((each.last_time for each in priced if not isinstance(each, Unpriceable)), default=0.0), notices
+    )
+    results = result_fields(request.instruments, book, valuation)
+    return PriceAnswer.model_validate(
+        {"results": results, "failed": len(valuation.failures), "warnings": notices.listed()}
+    )

@@ -1,0 +1,22 @@
+"""Every model that a request can name. Each has `resolve(market, runtime, notices, pointer) -> Dynamics`."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ratesmile.models.rough_fmm.parameters import RoughFmm
+
+Model = Annotated[
+    RoughFmm,
+    Field(discriminator="type"),
+]
+
+EXAMPLE_MODEL = {
+    "type": "rough_fmm",
+    "grid": {"end": "11Y", "period": "1Y"},
+    "hurst": 0.2,
+    "kappa": 1.15,
+    "alpha": 0.27,
+    "rho": -0.5,
+    "correlation": {"decay": 0.15, "long_term": 0.5},
+}

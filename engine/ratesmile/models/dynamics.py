@@ -1,0 +1,152 @@
+"""What pricing asks of a model, once it is resolved against a market."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import ValidationError
+
+from ratesmile.base.arrays import Vector
+from ratesmile.base.errors import Unpriceable
+from ratesmile.base.notices import Notices
+from ratesmile.base.runtime import TASK_WORK, Runtime
+from ratesmile.market.grid import Grid, SwapRate
+from ratesmile.market.swaps import Fixing
+from ratesmile.simulation.evolver import Evolver
+from ratesmile.simulation.steps import StepRule, Steps
+from ratesmile.smiles.single_rate import Approximation, MappingName, Precision, SingleRateModel, StripValues
+
+
+class Strip(NamedTuple):
+    """Strikes on one rate that has not yet fixed."""
+
+    fixing: Fixing
+    forward: float
+    strikes: Vector
+    pointer: str  # the first item that asked for it
+
+
+class PricedStrip(NamedTuple):
+    values: StripValues
+    mapped: SingleRateModel | None
+
+
+class Dynamics(ABC):
+    @property
+    @abstractmethod
+    def black_shift(self) -> float:
+        """The shift with which Black vols are quoted."""
+
+    @abstractmethod
+    def lowest_rate(self) -> float:
+        """Rates stay at or above this; minus infinity if nothing holds them."""
+
+    @abstractmethod
+    def check_covers(self, time: float, what: str, field: str) -> None:
+        """Raise Unpriceable if the model does not reach that far."""
+
+    @abstractmethod
+    def price_strips(
+        self, strips: Sequence[Strip], method: Approximation, runtime: Runtime, notices: Notices
+    ) -> list[PricedStrip | Unpriceable]: ...
+
+    def prefers_simulation(self) -> bool:
+        """Whether options are simulated when the request names no method."""
+        return False
+
+
+@dataclass(frozen=True, eq=False)
+class TermStructure(Dynamics):
+    """A model of the whole curve. It can map a swap rate to a single-rate model, and evolve paths."""
+
+    smile_type: ClassVar[type[SingleRateModel]]
+    step_rule: ClassVar[StepRule]  # the default, which should leave a bias of well under 1 bp of vol
+
+    grid: Grid
+
+    @abstractmethod
+    def map(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> SingleRateModel:
+        """The rate's own model up to `fixing.expiry`, which is positive. It may raise Unpriceable."""
+
+    @abstractmethod
+    def evolver(self, steps: Steps, real: Any) -> Evolver:
+        """`real` is np.float32, or np.float64 in tests of the rounding. There may be no steps."""
+
+    def map_warning(self, fixing: Fixing, rate: SwapRate) -> str | None:
+        """Why the map of this rate is known to be weak, if it is."""
+        return None
+
+    def map_work(self) -> float:
+        """One map's rough cost, in the units of `Limits.max_work`."""
+        return 4e5 + 10.0 * self.grid.periods**2
+
+    def check_covers(self, time: float, what: str, field: str) -> None:
+        self.grid.check_covers(time, what, field)
+
+    def checked_map(
+        self, fixing: Fixing, mapping: MappingName, pointer: str, notices: Notices
+    ) -> SingleRateModel:
+        """The map, with its warning. Parameters that overflow make the item unpriceable."""
+        rate = self.grid.swap_rate(fixing.swap)
+        if warning := self.map_warning(fixing, rate):
+            notices.add("weak_approximation", pointer, warning)
+        try:
+            with np.errstate(all="ignore"):
+                return self.map(fixing, rate, mapping)
+        except ValidationError as failure:
+            error = failure.errors()[0]
+            name = "/".join(map(str, error["loc"][:1]))
+            raise Unpriceable(
+                f"the mapped model is out of range ({name}: {error['msg']}); simulate instead"
+            ) from None
+
+    def price_strips(
+        self, strips: Sequence[Strip], method: Approximation, runtime: Runtime, notices: Notices
+    ) -> list[PricedStrip | Unpriceable]:
+        formula = self.smile_type.choose_formula(method)
+        runtime.charge(len(strips) * self.map_work(), pointer="/instruments")
+        priced: dict[int, PricedStrip | Unpriceable] = {}
+        tasks: list[list[_Smile]] = []
+        work = task_work = 0.0
+        for index, strip in enumerate(strips):
+            runtime.check_cancelled()
+            try:
+                model = self.checked_map(strip.fixing, method.mapping, strip.pointer, notices)
+            except Unpriceable as failure:
+                priced[index] = failure
+                continue
+            if not tasks or task_work > TASK_WORK:
+                tasks.append([])
+                task_work = 0.0
+            tasks[-1].append(_Smile(index, model, strip.forward, strip.fixing.expiry, strip.strikes))
+            cost = model.work(len(strip.strikes), formula, method.precision)
+            work, task_work = work + cost, task_work + cost
+        runtime.charge(work, pointer="/instruments")
+        for smiles, answers in zip(
+            tasks, runtime.run(price_smiles, (formula, method.precision), tasks), strict=True
+        ):
+            for smile, values in zip(smiles, answers, strict=True):
+                priced[smile.number] = (
+                    values if isinstance(values, Unpriceable) else PricedStrip(values, smile.model)
+                )
+        return [priced[index] for index in range(len(strips))]
+
+
+class _Smile(NamedTuple):
+    number: int
+    model: SingleRateModel
+    forward: float
+    expiry: float
+    strikes: Vector
+
+
+def price_smiles(how: tuple[str, Precision], smiles: list[_Smile]) -> list[StripValues | Unpriceable]:
+    answers: list[StripValues | Unpriceable] = []
+    for smile in smiles:
+        try:
+            answers.append(smile.model.price_strip(smile.forward, smile.expiry, smile.strikes, *how))
+        except Unpriceable as failure:
+            answers.append(failure)
+    return answers

@@ -1,0 +1,85 @@
+"""What the four forward-rate models share outside their kernels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ratesmile.base.arrays import Indices, Matrix, Vector
+from ratesmile.base.errors import invalid
+from ratesmile.base.notices import Notices
+from ratesmile.base.runtime import Runtime
+from ratesmile.base.schema import NO_UNIT, Schema, Whole, doc
+from ratesmile.base.units import RATE_UNIT, Rate, show_years
+from ratesmile.market.grid import Grid
+from ratesmile.market.market import ResolvedMarket
+from ratesmile.models.dynamics import TermStructure
+from ratesmile.models.grid_forms import EXAMPLE_GRID, GRID_DOC, GridForm, resolve_grid
+from ratesmile.models.spot_measure import Forwards
+from ratesmile.simulation.steps import Steps
+
+
+class ForwardRateModel(Schema):
+    grid: GridForm = doc(GRID_DOC, NO_UNIT, EXAMPLE_GRID)
+    shift: Rate = doc(
+        "Added to rates and strikes, so that rates can be negative.", RATE_UNIT, "2%", default=0.0
+    )
+    factors: Whole | None = doc(
+        "Keep only this many principal factors of the correlation; by default, all.",
+        "count",
+        3,
+        default=None,
+        ge=1,
+    )
+
+    def resolve_grid(self, market: ResolvedMarket, runtime: Runtime, notices: Notices, pointer: str) -> Grid:
+        grid = resolve_grid(self.grid, market, runtime.limits, notices, f"{pointer}/grid")
+        runtime.charge(2.0 * grid.periods**3, 128.0 * grid.periods**2, f"{pointer}/grid")  # its matrices
+        check_shift(self.shift, grid, f"{pointer}/shift")
+        return grid
+
+
+def check_shift(shift: float, grid: Grid, pointer: str) -> None:
+    lowest = int(np.argmin(grid.forwards))
+    if grid.forwards[lowest] + shift <= 0:
+        raise invalid(
+            pointer,
+            f"the forward from {show_years(grid.times[lowest])} to {show_years(grid.times[lowest + 1])} is "
+            f"{grid.forwards[lowest]:.4%}, and every forward must be above minus the shift; raise the shift",
+        )
+    if shift * grid.accruals.max() >= 1:
+        raise invalid(pointer, "times the longest period must be under 1, or a bond could turn negative")
+
+
+@dataclass(frozen=True, eq=False)
+class ForwardRateDynamics(TermStructure):
+    shift: float
+
+    @property
+    def black_shift(self) -> float:
+        return self.shift
+
+    def lowest_rate(self) -> float:
+        return -self.shift
+
+    @property
+    def levels(self) -> Vector:
+        """Today's shifted forwards, shape (periods,)."""
+        return self.grid.forwards + self.shift
+
+    def forwards(self, real: Any) -> Forwards:
+        accruals = self.grid.accruals
+        return Forwards(*(array.astype(real) for array in (self.levels, accruals, -accruals * self.shift)))
+
+
+def path_work(steps: Steps, widths: Indices, per_forward: float) -> float:
+    """A path's work, if forward j costs `per_forward` and a little for each of its `widths[j]` factors."""
+    from_each_period = np.cumsum((per_forward + 0.2 * widths)[::-1])[::-1]
+    return float(from_each_period[steps.periods].sum())
+
+
+def live_sum_loadings(loadings: Matrix) -> Matrix:
+    """Unit loadings of the sum of the rates from each period on, given each rate's own (periods, drivers)."""
+    sums = np.cumsum(loadings[::-1], axis=0)[::-1]
+    lengths = np.linalg.norm(sums, axis=1, keepdims=True)
+    return np.asarray(sums / np.where(lengths > 0, lengths, 1.0))

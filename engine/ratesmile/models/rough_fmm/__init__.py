@@ -1,0 +1,1 @@
+"""The rough SABR forward market model of Adachi, Fukasawa, Iida, Ikeda, Nakatsu, Tsurumi and Yamakami."""

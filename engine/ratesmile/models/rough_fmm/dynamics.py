@@ -1,0 +1,73 @@
+"""dR_j = (R_j + shift)^β √V_j dW_j,   V_j = ξ_j(t) exp(κ Y − κ² t^2H / 4H),   Y = ∫ (t − s)^(H − ½) dZ.
+
+Z is a Brownian motion under the terminal measure, and dZ dW_j = ρ_j dt. Under an earlier measure Z has
+a drift, for which ξ_j(t) = l_j(t)² exp(κ² t^2H / 8H) makes up, with l_j = α_j exp(−½ Σ_{i>j} b_i(t)).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ratesmile.base.arrays import Matrix, Vector
+from ratesmile.market.grid import SwapRate
+from ratesmile.market.swaps import Fixing
+from ratesmile.models.forward_rates import ForwardRateDynamics
+from ratesmile.models.rough_fmm.evolver import build_evolver
+from ratesmile.models.rough_fmm.mapping import map_swap_rate
+from ratesmile.simulation.evolver import Evolver
+from ratesmile.simulation.steps import StepRule, Steps
+from ratesmile.smiles.rough_bergomi.model import RoughBergomi
+from ratesmile.smiles.single_rate import MappingName
+
+
+@dataclass(frozen=True, eq=False)
+class RoughDynamics(ForwardRateDynamics):
+    smile_type = RoughBergomi
+    step_rule = StepRule(per_year=8, to_expiry=32)
+
+    hurst: float
+    kappa: float
+    beta: float
+    alpha: Vector  # (periods,)
+    rho: Vector  # (periods,)
+    loadings: Matrix  # (periods, factors) of the part of each dW that is independent of Z
+
+    @cached_property
+    def pulls(self) -> Vector:
+        """Each rate's share of Z's drift at today's rates and the volatility α, shape (periods,)."""
+        grid = self.grid
+        return np.asarray(
+            self.rho * self.alpha * self.levels**self.beta / (1 / grid.accruals + grid.forwards)
+        )
+
+    def drift_response(self, times: Vector) -> Vector:
+        """What a constant unit drift in Z has added to the log variance by each time: b_i over its pull.
+
+        A rate counts in a sum of b_i only before its period starts, so its decay never enters.
+        """
+        return np.asarray(self.kappa * times ** (self.hurst + 0.5) / (self.hurst + 0.5))
+
+    def expected_vols(self, times: Vector, periods: slice = slice(None)) -> Matrix:
+        """l_j(t), with the periods along a new last axis."""
+        later_pulls = self.pulls.sum() - np.cumsum(self.pulls)
+        return np.asarray(
+            self.alpha[periods] * np.exp(-0.5 * self.drift_response(times)[..., None] * later_pulls[periods])
+        )
+
+    def prefers_simulation(self) -> bool:
+        return self.beta < 1
+
+    def map_warning(self, fixing: Fixing, rate: SwapRate) -> str | None:
+        if self.beta < 1:
+            return (
+                "with beta under 1 no map has the right skew, and vols can be over 10 bp out; use monte_carlo"
+            )
+        return None
+
+    def map(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> RoughBergomi:
+        return map_swap_rate(self, fixing, rate, mapping)
+
+    def evolver(self, steps: Steps, real: Any) -> Evolver:
+        return build_evolver(self, steps, real)

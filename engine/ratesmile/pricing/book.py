@@ -1,0 +1,160 @@
+"""Values a book: settles each instrument's terms, chooses its method, and runs one simulation for all."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from ratesmile.base.arrays import Matrix
+from ratesmile.base.errors import Unpriceable
+from ratesmile.base.runtime import Runtime
+from ratesmile.market.market import ResolvedMarket
+from ratesmile.models.dynamics import TermStructure
+from ratesmile.pricing.linear import LinearPricer
+from ratesmile.pricing.options import OptionPricer
+from ratesmile.pricing.pricer import Context, Pricer
+from ratesmile.products.linear import BondContract, SwapContract
+from ratesmile.products.options import OptionContract
+from ratesmile.products.terms import Contract, Instrument
+from ratesmile.simulation.driver import simulate
+from ratesmile.simulation.estimates import Estimates, standard_errors
+from ratesmile.simulation.settings import MonteCarlo
+from ratesmile.simulation.sheet import Sheet
+from ratesmile.smiles.single_rate import Approximation
+
+Method = Annotated[Approximation | MonteCarlo, Field(discriminator="type")]
+
+METHOD_DOC = (
+    "By default each instrument gets the approximation where it has a sound one, and else Monte Carlo."
+)
+
+_PRICERS: dict[type[Contract], type[Pricer[Any]]] = {
+    OptionContract: OptionPricer,
+    SwapContract: LinearPricer,
+    BondContract: LinearPricer,
+}
+
+# For each cash flow or option of a contract, from its terms to its result.
+_ITEM_WORK = 1e5
+_ITEM_BYTES = 2e3
+_ITEMS_PER_CHARGE = 10_000
+
+
+class Book(NamedTuple):
+    contracts: list[Contract | Unpriceable]
+    notionals: list[float]
+    pointers: list[str]
+
+
+class Part(NamedTuple):
+    """The contracts that one pricer valued by one method."""
+
+    pricer: Pricer[Any]
+    members: list[int]  # their places in the book
+    prices: Matrix  # (members, samples) times the notionals
+    estimates: Estimates | None  # if they were simulated
+
+
+@dataclass
+class Valuation:
+    parts: list[Part] = field(default_factory=list)
+    failures: dict[int, Unpriceable] = field(default_factory=dict)  # by place in the book
+
+
+def resolve_book(
+    instruments: Sequence[Instrument], market: ResolvedMarket, runtime: Runtime, pointer: str = "/instruments"
+) -> Book:
+    book = Book(
+        [], [each.notional for each in instruments], [f"{pointer}/{i}" for i in range(len(instruments))]
+    )
+    items = charged = 0
+    for instrument, place in zip(instruments, book.pointers, strict=True):
+        try:
+            contract = instrument.resolve(market, place)
+        except Unpriceable as failure:
+            book.contracts.append(failure)
+            continue
+        book.contracts.append(contract)
+        items += contract.size
+        if items >= charged + _ITEMS_PER_CHARGE:
+            runtime.charge(_ITEM_WORK * (items - charged), _ITEM_BYTES * items, pointer)
+            charged = items
+    runtime.charge(_ITEM_WORK * (items - charged), _ITEM_BYTES * items, pointer)
+    return book
+
+
+def value_book(book: Book, method: Approximation | MonteCarlo | None, context: Context) -> Valuation:
+    valuation = Valuation()
+    groups: defaultdict[tuple[type[Pricer[Any]], bool], list[int]] = defaultdict(list)
+    for place, contract in enumerate(book.contracts):
+        try:
+            if isinstance(contract, Unpriceable):
+                raise contract
+            context.model.check_covers(contract.last_time, "the last cash flow is", contract.end_field)
+        except Unpriceable as failure:
+            valuation.failures[place] = failure
+            continue
+        kind = _PRICERS[type(contract)]
+        by_default = method is None and kind.simulates_by_default(contract, context.model)
+        groups[kind, by_default or isinstance(method, MonteCarlo)].append(place)
+
+    to_simulate = []
+    for (kind, is_simulated), members in groups.items():
+        pricer = kind([book.contracts[i] for i in members], [book.pointers[i] for i in members], context)
+        if is_simulated:
+            to_simulate.append((pricer, members))
+        else:
+            how = method if isinstance(method, Approximation) else Approximation(type="approximation")
+            valuation.parts.append(_part(book, pricer, members, pricer.approximate(how), None))
+    if to_simulate:
+        settings = method if isinstance(method, MonteCarlo) else MonteCarlo(type="monte_carlo")
+        valuation.parts += _simulated(book, to_simulate, settings, context)
+
+    for part in valuation.parts:
+        for index in np.flatnonzero(~np.isfinite(part.prices).all(axis=1)).tolist():
+            part.pricer.failures.setdefault(
+                index, Unpriceable("the model gives no finite price at these parameters")
+            )
+        valuation.failures.update(
+            {part.members[index]: failure for index, failure in part.pricer.failures.items()}
+        )
+    return valuation
+
+
+def _part(
+    book: Book, pricer: Pricer[Any], members: list[int], prices: Matrix, estimates: Estimates | None
+) -> Part:
+    with np.errstate(all="ignore"):
+        return Part(
+            pricer, members, prices * np.array([book.notionals[i] for i in members])[:, None], estimates
+        )
+
+
+def _simulated(
+    book: Book, pricers: list[tuple[Pricer[Any], list[int]]], method: MonteCarlo, context: Context
+) -> list[Part]:
+    model = context.model
+    if not isinstance(model, TermStructure):
+        failure = Unpriceable(
+            "a quoted smile cannot be simulated; use the approximation, or a model with a grid"
+        )
+        for pricer, members in pricers:
+            pricer.failures.update(dict.fromkeys(range(len(members)), failure))
+        return [Part(pricer, members, np.zeros((len(members), 1)), None) for pricer, members in pricers]
+    sheet = Sheet(model.grid, context.runtime)
+    for pricer, _ in pricers:
+        pricer.declare(sheet)
+
+    def read(estimates: Estimates) -> list[Part]:
+        return [
+            _part(book, pricer, members, pricer.read(estimates), estimates) for pricer, members in pricers
+        ]
+
+    def largest_error(estimates: Estimates) -> float:
+        errors = np.concatenate([standard_errors(part.prices) for part in read(estimates)])
+        return float(errors.max(initial=0.0, where=np.isfinite(errors)))
+
+    return read(simulate(sheet, model, method, largest_error, context.runtime, context.notices))

@@ -1,0 +1,86 @@
+"""A priced instrument, as it is answered. A result holds only the fields that apply to it."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from ratesmile.base.errors import Unpriceable
+from ratesmile.base.notices import ItemError
+from ratesmile.base.schema import NO_UNIT, Schema, doc
+from ratesmile.pricing.book import Book, Valuation
+from ratesmile.products.catalogue import AnyInstrument
+from ratesmile.simulation.estimates import standard_errors
+from ratesmile.smiles.catalogue import SmileModel
+
+PRICE_UNIT = "currency: today's value, times the notional"
+WHEN_UNIT = "years from today, or an ISO date where the market has dates"
+
+
+class PriceResult(Schema):
+    id: str | None = doc("The instrument's own, if it had one.", NO_UNIT, "trade-17", default=None)
+    type: str = doc("The instrument.", NO_UNIT, "swaption")
+    notional: float = doc("As posted.", "currency", 1e6)
+    price: float | None = doc("Null if the instrument is unpriceable.", PRICE_UNIT, 31_204.5)
+    std_error: float | None = doc(
+        "The price's sampling error. It is 0 by approximation, and never includes a bias.",
+        PRICE_UNIT,
+        41.2,
+        default=None,
+    )
+    method: Literal["approximation", "monte_carlo"] | None = doc(
+        "How it was priced.", NO_UNIT, "approximation", default=None
+    )
+    paths: int | None = doc("The paths that were simulated.", "count", 65_536, default=None)
+    steps: int | None = doc("The time steps on each path.", "count", 40, default=None)
+    error: ItemError | None = doc("Why there is no price.", NO_UNIT, None, default=None)
+
+    expiry: float | str | None = doc("When the option expires.", WHEN_UNIT, 5.0, default=None)
+    start: float | str | None = doc("When the first period starts.", WHEN_UNIT, 5.0, default=None)
+    end: float | str | None = doc("When the last period ends.", WHEN_UNIT, 10.0, default=None)
+    maturity: float | str | None = doc("When the bond pays.", WHEN_UNIT, 5.0, default=None)
+    strike: float | None = doc("The strike's level.", "decimal", 0.0408, default=None)
+    side: str | None = doc("As posted, or its default.", NO_UNIT, "payer", default=None)
+    fixing: str | None = doc("As posted, or its default.", NO_UNIT, "forward_looking", default=None)
+
+    forward: float | None = doc("The swap's or the leg's par rate.", "decimal", 0.0408, default=None)
+    annuity: float | None = doc(
+        "Today's value of the fixed leg at a rate of 1.", "years, per unit of notional", 3.64, default=None
+    )
+    normal_vol: float | None = doc("The implied normal vol, if one exists.", "decimal", 0.0096, default=None)
+    black_vol: float | None = doc(
+        "The implied Black vol with the model's shift, if one exists.", "decimal", 0.238, default=None
+    )
+    normal_vol_std_error: float | None = doc(
+        "The sampling error of `normal_vol`.", "decimal", 1.2e-5, default=None
+    )
+    mapped: SmileModel | None = doc(
+        "The single-rate model that priced it, which `/v1/smile` takes as it is.",
+        NO_UNIT,
+        {"type": "rough_bergomi", "hurst": 0.2, "kappa": 1.1, "rho": -0.53, "alpha": 0.25},
+        default=None,
+    )
+
+
+def result_fields(
+    instruments: Sequence[AnyInstrument], book: Book, valuation: Valuation
+) -> list[dict[str, Any]]:
+    """The fields of each `PriceResult`, in the book's order."""
+    results: list[dict[str, Any]] = []
+    for instrument, contract in zip(instruments, book.contracts, strict=True):
+        terms = {} if isinstance(contract, Unpriceable) else contract.terms
+        results.append({"type": instrument.type, "notional": instrument.notional, **terms})
+        if instrument.id is not None:
+            results[-1]["id"] = instrument.id
+    for pricer, members, prices, estimates in valuation.parts:
+        if len(pricer.failures) == len(members):
+            continue
+        how: dict[str, Any] = {"method": "approximation"}
+        if estimates:
+            how = {"method": "monte_carlo", "paths": estimates.paths, "steps": estimates.steps}
+        details = pricer.details([book.notionals[place] for place in members])
+        columns = (members, (prices.mean(axis=1) + 0.0).tolist(), standard_errors(prices).tolist(), details)
+        for place, price, error, detail in zip(*columns, strict=True):
+            if place not in valuation.failures:
+                results[place].update(price=price, std_error=error, **how, **detail)
+    for place, failure in valuation.failures.items():
+        results[place].update(price=None, error=ItemError.of(failure, book.pointers[place]))
+    return results

@@ -1,0 +1,88 @@
+"""Swaps and zero bonds, whose values follow from the curve alone."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ratesmile.base.schema import NO_UNIT, doc
+from ratesmile.base.units import SAME_TIME, TIME_UNIT, Time, strike_at
+from ratesmile.market.market import ResolvedMarket
+from ratesmile.market.swaps import Swap
+from ratesmile.products.terms import Contract, FixedPeriodField, Instrument, StrikeField, TenorField
+from ratesmile.simulation.sheet import Control, Sheet
+
+
+@dataclass(frozen=True, eq=False)
+class LinearContract(Contract, ABC):
+    @abstractmethod
+    def value(self, market: ResolvedMarket) -> float: ...
+
+    @abstractmethod
+    def row(self, sheet: Sheet) -> Control:
+        """Its deflated value on a path, just before its first cash flow."""
+
+    def details(self, market: ResolvedMarket) -> dict[str, Any]:
+        return {}
+
+
+@dataclass(frozen=True, eq=False)
+class SwapContract(LinearContract):
+    swap: Swap
+    strike: float
+    sign: float  # 1 for a payer
+
+    def value(self, market: ResolvedMarket) -> float:
+        forward, annuity = market.value(self.swap)
+        return self.sign * annuity * (forward - self.strike)
+
+    def row(self, sheet: Sheet) -> Control:
+        rate = sheet.grid.swap_rate(self.swap)
+        return sheet.row(
+            max(self.swap.start.time, 0.0), self.sign * (rate.floating - self.strike * rate.annuity)
+        )
+
+    def details(self, market: ResolvedMarket) -> dict[str, Any]:
+        return market.value(self.swap)._asdict()
+
+
+@dataclass(frozen=True, eq=False)
+class BondContract(LinearContract):
+    def value(self, market: ResolvedMarket) -> float:
+        return market.discount.discount(self.last_time) if self.last_time > SAME_TIME else 0.0
+
+    def row(self, sheet: Sheet) -> Control:
+        return sheet.row(
+            self.last_time, sheet.grid.bond_weights(self.last_time) * (self.last_time > SAME_TIME)
+        )
+
+
+class InterestRateSwap(Instrument):
+    """Fixed against floating."""
+
+    type: Literal["swap"] = doc("The instrument.", NO_UNIT, "swap")
+    start: Time = doc("When it starts to accrue.", TIME_UNIT, "1Y")
+    tenor: TenorField
+    strike: StrikeField
+    side: Literal["payer", "receiver"] = doc(
+        "A payer pays the fixed rate.", NO_UNIT, "payer", default="payer"
+    )
+    fixed_period: FixedPeriodField = None
+
+    def resolve(self, market: ResolvedMarket, pointer: str) -> SwapContract:
+        swap = market.timeline.swap_from(self.start, self.tenor, self.fixed_period, pointer)
+        strike = strike_at(self.strike, market.value(swap).forward)
+        terms = {"start": swap.start.label, "end": swap.end.label, "strike": strike, "side": self.side}
+        return SwapContract(
+            terms, swap.last_payment, "tenor", swap, strike, 1.0 if self.side == "payer" else -1.0
+        )
+
+
+class ZeroBond(Instrument):
+    """Pays the notional at its maturity. A payment due today counts as made."""
+
+    type: Literal["zero_bond"] = doc("The instrument.", NO_UNIT, "zero_bond")
+    maturity: Time = doc("When it pays.", TIME_UNIT, "5Y")
+
+    def resolve(self, market: ResolvedMarket, pointer: str) -> BondContract:
+        maturity = market.timeline.event(self.maturity, f"{pointer}/maturity")
+        return BondContract({"maturity": maturity.label}, max(maturity.time, 0.0), "maturity")

@@ -1,0 +1,59 @@
+"""One specimen of each term-structure model, for the tests that run over all of them."""
+
+from dataclasses import dataclass
+
+import pytest
+
+import ratesmile
+
+BP = 1e-4
+GRID = {"end": "11Y", "period": "1Y"}
+MARKET = {"curve": {"type": "zero_rates", "times": [1, 3, 6, 12], "values": [0.034, 0.036, 0.038, 0.04]}}
+
+
+@dataclass(frozen=True)
+class Specimen:
+    model: dict  # on GRID, with normal vols near 100 bp on MARKET
+    without_vol_of_vol: dict  # changes under which the last period's caplet has a closed form...
+    closed_form: dict  # ...which is this single-rate model
+    map_error: tuple[float, float]  # the documented bound in bp up to 5Y: at the money, and within 200 bp
+    wild: dict  # changes that make many paths explode or vanish
+
+
+SPECIMENS = {
+    "rough_fmm": Specimen(
+        model={
+            "type": "rough_fmm",
+            "grid": GRID,
+            "hurst": 0.2,
+            "kappa": 1.15,
+            "alpha": 0.26,
+            "rho": -0.5,
+            "correlation": {"decay": 0.15, "long_term": 0.5},
+        },
+        without_vol_of_vol={"kappa": 0},
+        closed_form={"type": "black", "vol": 0.26},
+        map_error=(0.5, 1.0),
+        wild={"alpha": 0.6, "kappa": 2.0},
+    ),
+}
+
+every_model = pytest.mark.parametrize("specimen", SPECIMENS.values(), ids=SPECIMENS)
+
+APPROXIMATION = {"type": "approximation"}
+
+
+def monte_carlo(paths=32_768, seed=1, **settings):
+    return {"type": "monte_carlo", "paths": paths, "seed": seed, **settings}
+
+
+def swaption(expiry, tenor, strike="atm", **terms):
+    return {"type": "swaption", "expiry": expiry, "tenor": tenor, "strike": strike, **terms}
+
+
+def priced(model, instruments, method=APPROXIMATION, market=MARKET, **options):
+    """The results of a book in which nothing may fail."""
+    request = {"market": market, "model": model, "instruments": instruments, "method": method}
+    answer = ratesmile.price(request, **options)
+    assert answer.failed == 0, [result.error for result in answer.results]
+    return answer.results
