@@ -36,6 +36,23 @@ SPECIMENS = {
         map_error=(0.5, 1.0),
         wild={"alpha": 0.6, "kappa": 2.0},
     ),
+    "heston_lmm": Specimen(
+        model={
+            "type": "heston_lmm",
+            "grid": GRID,
+            "v0": 1,
+            "kappa": 0.5,
+            "theta": 1,
+            "epsilon": 1.2,
+            "rho": -0.4,
+            "vol": 0.27,
+            "correlation": {"decay": 0.1},
+        },
+        without_vol_of_vol={"epsilon": 0},
+        closed_form={"type": "black", "vol": 0.27},
+        map_error=(0.7, 2.1),
+        wild={"vol": 0.8, "epsilon": 3.0, "rho": 0.7},
+    ),
 }
 
 every_model = pytest.mark.parametrize("specimen", SPECIMENS.values(), ids=SPECIMENS)

@@ -14,6 +14,7 @@ NORMAL_BERGOMI = {"type": "normal_bergomi", "sigma0": 0.01, "omega": 1, "kappa":
 HESTON = {"type": "heston", "v0": 0.05, "kappa": 0.2, "theta": 0.06, "epsilon": 0.6, "rho": 0.6}
 ROUGH = {"hurst": 0.2, "kappa": 1.0, "rho": -0.5, "alpha": 0.25}
 GRID = {"grid": [1, 2], "correlation": {"decay": 0.1}}
+HESTON_LMM = {**HESTON, **GRID, "type": "heston_lmm", "vol": 1}
 CAP = {"type": "cap", "start": 1, "end": 2, "period": 1, "strike": "atm", "fixing": "backward_looking"}
 SIMULATED = {"market": MARKET, "instruments": [CAP], "method": {"type": "monte_carlo", "paths": 1}}
 
@@ -28,6 +29,8 @@ REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.smile, {**STRIP, "model": {**SABR, "rho": 0}}),
     (ratesmile.smile, {**STRIP, "model": SABR, "method": {"type": "approximation", "formula": "hagan"}}),
     (ratesmile.smile, {**STRIP, "model": HESTON}),
+    (ratesmile.price, {**SIMULATED, "model": HESTON_LMM}),
+    (ratesmile.price, {"market": MARKET, "instruments": [CAP], "model": HESTON_LMM}),
     (ratesmile.smile, {**STRIP, "model": HESTON, "method": {"type": "approximation", "formula": "fft"}}),
 ]
 

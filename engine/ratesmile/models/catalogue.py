@@ -4,10 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
+from ratesmile.models.heston_lmm.parameters import HestonLmm
 from ratesmile.models.rough_fmm.parameters import RoughFmm
 
 Model = Annotated[
-    RoughFmm,
+    RoughFmm | HestonLmm,
     Field(discriminator="type"),
 ]
 

@@ -1,0 +1,71 @@
+"""df_j = (f_j + shift) √V b_j · (dW, dZ) + drift,   dV = κ (θ − V) dt + ε √V dW.
+
+b_j = vol_j (ρ_j, √(1 − ρ_j²) u_j), where u_j is a unit vector and Z is independent of W. W is a Brownian
+motion under the spot measure.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ratesmile.base.arrays import Matrix
+from ratesmile.market.grid import SwapRate
+from ratesmile.market.swaps import Fixing
+from ratesmile.models.forward_rates import ForwardRateDynamics
+from ratesmile.models.heston_lmm.evolver import build_evolver
+from ratesmile.models.heston_lmm.mapping import FrozenRate, freeze, mapped_coefficients
+from ratesmile.simulation.evolver import Evolver
+from ratesmile.simulation.steps import StepRule, Steps
+from ratesmile.smiles.heston.model import Heston
+from ratesmile.smiles.heston.transform import HestonPieces
+from ratesmile.smiles.single_rate import MappingName
+
+
+@dataclass(frozen=True, eq=False)
+class HestonDynamics(ForwardRateDynamics):
+    """Arrays are contiguous. In a table, the steps after a rate's own period repeat that period's entry."""
+
+    smile_type = Heston
+    step_rule = StepRule(per_year=8, to_expiry=8)
+
+    v0: float
+    kappa: float
+    theta: float
+    epsilon: float
+    vol: Matrix  # (periods, steps), where step k is the time that period k runs
+    rho: Matrix  # (periods, steps)
+    directions: Matrix  # (steps or 1, periods, factors) the u_j
+
+    @cached_property
+    def loadings_vary(self) -> bool:
+        """Whether any b_j turns as time passes."""
+        return len(self.directions) > 1 or bool((self.rho != self.rho[:, :1]).any())
+
+    def pieces(self, rate: FrozenRate, mapping: MappingName = "refined") -> HestonPieces:
+        """The map on plain arrays. `rate` may be kept while only the parameters change."""
+        found = mapped_coefficients(rate, self.vol, self.rho, self.directions, mapping == "paper")
+        return HestonPieces(
+            self.v0, self.kappa, self.theta, self.epsilon, rate.lengths, found[0], found[1], found[2]
+        )
+
+    def map(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> Heston:
+        frozen = freeze(self.grid, self.shift, fixing, rate)
+        pieces = self.pieces(frozen, mapping)
+        return Heston(
+            type="heston",
+            v0=self.v0,
+            kappa=self.kappa,
+            theta=self.theta,
+            epsilon=self.epsilon,
+            rho=tuple(pieces.rho.tolist()),
+            vol=tuple(pieces.vol.tolist()),
+            xi=tuple(pieces.xi.tolist()),
+            shift=self.shift,
+            times=tuple(frozen.ends.tolist()),
+        )
+
+    def map_work(self) -> float:
+        return 4e5 + self.grid.periods * (5e3 + int(self.directions[0].size))
+
+    def evolver(self, steps: Steps, real: Any) -> Evolver:
+        return build_evolver(self, steps, real)

@@ -1,0 +1,102 @@
+"""A swap rate as a piecewise Heston model, with its weights on the forwards frozen today.
+
+    w_j = ∂S/∂f_j (f_j + shift) / (S + shift)        vol = |Σ w_j b_j|        rho = Σ w_j ρ_j vol_j / vol
+    xi = Σ a_j p_j ρ_j vol_j over the periods after the running one
+
+a_j is the share of the annuity paid from period j's end on, and p_j = δ_j (f_j + shift) / (1 + δ_j f_j).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ratesmile.base.arrays import Indices, Matrix, Vector
+from ratesmile.base.errors import Unpriceable
+from ratesmile.base.units import SAME_TIME
+from ratesmile.market.grid import Grid, SwapRate
+from ratesmile.market.swaps import Fixing
+from ratesmile.numerics.jit import kernel
+
+_DECAY_PIECES = 8
+# Weights decay linearly over a piece, so two Gauss points give its variance exactly.
+_GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
+
+
+class FrozenRate(NamedTuple):
+    """All that the map takes from the curve and the swap."""
+
+    ends: Vector  # (pieces,)
+    lengths: Vector  # (pieces,)
+    steps: Indices  # (pieces,) the period that runs during each
+    first: int  # the first period that moves the rate
+    weights: Matrix  # (pieces, samples, the rate's periods) w_j at sample times in each piece
+    pulls: Vector  # (periods up to the rate's last,) a_j p_j
+
+
+def freeze(grid: Grid, shift: float, fixing: Fixing, rate: SwapRate) -> FrozenRate:
+    level, span, expiry = rate.rate(grid.bonds) + shift, rate.span, fixing.expiry
+    if level <= 0:
+        raise Unpriceable(
+            f"the forward, {level - shift:.4%}, is not above minus the shift; raise model.shift"
+        )
+    levels = grid.forwards + shift
+    weights = (rate.forward_weights(grid.bonds, grid.accruals) * levels)[span] / level
+    pulls = rate.annuity_shares(grid.bonds) * levels / (1 / grid.accruals + grid.forwards)
+
+    cuts = grid.times[:-1]
+    opens = expiry if fixing.compounds_from is None else min(max(fixing.compounds_from, 0.0), expiry)
+    if opens < expiry:
+        cuts = np.union1d(cuts, np.linspace(opens, expiry, _DECAY_PIECES + 1))
+        cuts = cuts[np.diff(cuts, prepend=-1.0) > SAME_TIME]
+    edges = np.append(cuts[: max(int(np.searchsorted(cuts, expiry - SAME_TIME)), 1)], expiry)
+    starts, lengths = edges[:-1], edges[1:] - edges[:-1]
+    if opens < expiry:
+        # Each forward decays over its own part of the accrual. Today's weights already omit the past.
+        parts = np.clip(grid.times[span.start : span.stop + 1], opens, expiry)
+        times = starts[:, None] + lengths[:, None] * _GAUSS_POINTS
+        still_open = np.clip((parts[1:] - times[..., None]) / np.maximum(np.diff(parts), 1e-300), 0.0, 1.0)
+    else:
+        still_open = np.ones((len(starts), 1, 1))
+    return FrozenRate(
+        edges[1:], lengths, grid.period_of(starts), span.start, weights * still_open, pulls[: span.stop]
+    )
+
+
+@kernel
+def mapped_coefficients(
+    rate: FrozenRate, vol: Matrix, rho: Matrix, directions: Matrix, paper: bool
+) -> Matrix:
+    """The rate's vol, rho and xi on each piece, shape (3, pieces).
+
+    The paper's vol leaves out the correlation that V adds, and its rho is the mean of the ρ_j.
+    """
+    pieces, samples, count = rate.weights.shape
+    found, independent = np.zeros((3, pieces)), np.zeros(directions.shape[2])
+    for piece in range(pieces):
+        step = rate.steps[piece]
+        table = min(step, len(directions) - 1)
+        variance = covariance = weight_sum = weighted_rho = 0.0
+        for sample in range(samples):
+            driven = 0.0
+            for index in range(count):
+                period, weight = rate.first + index, rate.weights[piece, sample, index]
+                exposure, own_rho = weight * vol[period, step], rho[period, step]
+                weight_sum, weighted_rho = weight_sum + weight, weighted_rho + weight * own_rho
+                if not paper:
+                    driven += exposure * own_rho
+                    exposure *= math.sqrt(1 - own_rho * own_rho)
+                for factor in range(len(independent)):
+                    independent[factor] += exposure * directions[table, period, factor]
+            covariance += driven / samples
+            variance += driven * driven / samples
+            for factor in range(len(independent)):
+                variance += independent[factor] * independent[factor] / samples
+                independent[factor] = 0.0
+        found[0, piece] = math.sqrt(variance)
+        above, below = (weighted_rho, weight_sum) if paper else (covariance, found[0, piece])
+        if below != 0:
+            found[1, piece] = min(max(above / below, -1.0), 1.0)
+        for period in range(step + 1, len(rate.pulls)):
+            found[2, piece] += rate.pulls[period] * rho[period, step] * vol[period, step]
+    return found
