@@ -1,5 +1,6 @@
 """One specimen of each term-structure model, for the tests that run over all of them."""
 
+import math
 from dataclasses import dataclass
 
 import pytest
@@ -35,6 +36,41 @@ SPECIMENS = {
         closed_form={"type": "black", "vol": 0.26},
         map_error=(0.5, 1.0),
         wild={"alpha": 0.6, "kappa": 2.0},
+    ),
+    "sabr_lmm": Specimen(
+        model={
+            "type": "sabr_lmm",
+            "grid": GRID,
+            "g": {"times": [1, 10], "values": [0.0105, 0.009]},
+            "beta": 0.5,
+            "nu": {"times": [1, 10], "values": [0.45, 0.25]},
+            "correlation": {"decay": 0.08},
+        },
+        without_vol_of_vol={"nu": 0},
+        closed_form={
+            "type": "sabr",
+            "alpha": 0.009 / math.expm1(0.042) ** 0.5,
+            "beta": 0.5,
+            "rho": 0,
+            "nu": 0,
+        },
+        map_error=(0.7, 1.9),
+        wild={"g": 0.02, "beta": 0.9, "nu": 1.0},
+    ),
+    "rebonato_lmm": Specimen(
+        model={
+            "type": "rebonato_lmm",
+            "grid": GRID,
+            "g": {"a": 0.005, "b": 0.02, "c": 0.6, "d": 0.04},
+            "h": {"a": 0.3, "b": 0.05, "c": 0.7, "d": 0.24},
+            "beta": 0.5,
+            "rho": -0.4,
+            "correlation": {"decay": 0.08},
+        },
+        without_vol_of_vol={"xi": 0, "g": {"a": 0, "b": 0, "c": 0, "d": 0.045}},
+        closed_form={"type": "sabr", "alpha": 0.045, "beta": 0.5, "rho": 0, "nu": 0},
+        map_error=(0.5, 2.0),
+        wild={"k0": 6, "xi": 3, "beta": 0.9, "rho": -0.1},
     ),
     "heston_lmm": Specimen(
         model={

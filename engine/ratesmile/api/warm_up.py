@@ -15,6 +15,7 @@ HESTON = {"type": "heston", "v0": 0.05, "kappa": 0.2, "theta": 0.06, "epsilon": 
 ROUGH = {"hurst": 0.2, "kappa": 1.0, "rho": -0.5, "alpha": 0.25}
 GRID = {"grid": [1, 2], "correlation": {"decay": 0.1}}
 HESTON_LMM = {**HESTON, **GRID, "type": "heston_lmm", "vol": 1}
+SABR_LMM = {"type": "sabr_lmm", **GRID, "g": 0.01, "beta": 0.5, "nu": 0.4}
 CAP = {"type": "cap", "start": 1, "end": 2, "period": 1, "strike": "atm", "fixing": "backward_looking"}
 SIMULATED = {"market": MARKET, "instruments": [CAP], "method": {"type": "monte_carlo", "paths": 1}}
 
@@ -25,6 +26,8 @@ REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.smile, {**STRIP, "model": {"type": "rough_bergomi", **ROUGH}}),
     (ratesmile.smile, {**STRIP, "expiry": 1e-6, "model": {"type": "rough_bergomi", **ROUGH}}),
     (ratesmile.price, {**SIMULATED, "model": {"type": "rough_fmm", **GRID, **ROUGH}}),
+    (ratesmile.price, {**SIMULATED, "model": SABR_LMM}),
+    (ratesmile.price, {"market": MARKET, "instruments": [CAP], "model": SABR_LMM}),
     (ratesmile.smile, {**STRIP, "model": SABR}),
     (ratesmile.smile, {**STRIP, "model": {**SABR, "rho": 0}}),
     (ratesmile.smile, {**STRIP, "model": SABR, "method": {"type": "approximation", "formula": "hagan"}}),

@@ -1,0 +1,1 @@
+"""The time-homogeneous LMM-SABR model of Rebonato and White."""

@@ -1,0 +1,117 @@
+"""The refined map, which matches a swap rate's variance, skew and curvature to first order in time.
+
+It is exact for one period with constant parameters. With the integrals of `integrals`, and s = S + shift:
+
+    beta = 2 s skew / V²      r = 2 ∫y / V²      c = (3 ∫a′ theta a + 9 ∫y²/q) / V³ − 3 r²
+    rho = r / sqrt(c)         nu² T = c V        (alpha s^beta)² T = V exp(x)
+
+x is the growth of the forwards' variance, less the growth that the mapped SABR makes by itself.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ratesmile.base.arrays import Vector
+from ratesmile.base.errors import Unpriceable
+from ratesmile.market.grid import Grid, SwapRate
+from ratesmile.market.swaps import Fixing
+from ratesmile.models.sabr_family.window import Window
+from ratesmile.smiles.sabr.model import Sabr
+
+if TYPE_CHECKING:
+    from ratesmile.models.sabr_family.dynamics import SabrDynamics
+
+LEAST_VARIANCE = 1e-40  # under this the rate counts as certain
+
+_GREATEST_RHO = 0.999
+_LEAST_SLOPE = 0.25  # of a displaced vol's log by the rate; it keeps the mapped shift under about 4
+_GREATEST_CORRECTION = 3.0  # of the log variance; past it a first-order term means nothing
+
+# Past these the map of several periods was measured to be over about 5 bp from the full model.
+_WEAK_VOL_OF_VOL = 1.5  # nu sqrt(T)
+_WEAK_DEVIATION = 1.25  # the rate's deviation over its distance from the lowest rate
+
+
+def refined_map(window: Window, rate: SwapRate) -> Sabr:
+    dynamics, grid = window.dynamics, window.dynamics.grid
+    weights = rate.forward_weights(grid.bonds, grid.accruals)[window.span]
+    moments = window.moments(weights, rate.annuity_shares(grid.bonds)[window.span])
+    variance, shift = moments.variance, dynamics.shift
+    if variance < LEAST_VARIANCE:
+        return mapped_sabr(0.0, window.expiry, 1.0, 1.0, 0.0, 0.0, shift)
+    slope = 2 * moments.skew / variance**2
+    if dynamics.displaced:  # such a rate is lognormal, once shifted
+        level = 1 / max(slope, _LEAST_SLOPE)
+        beta, shift = 1.0, level - rate.rate(grid.bonds)
+    else:
+        level = shifted_forward(dynamics, rate)
+        beta = min(max(slope * level, 0.0), 1.0)
+
+    tilt = 2 * moments.leverage / variance**2
+    curvature = (3 * moments.dispersion + 9 * moments.leverage_squared) / variance**3 - 3 * tilt * tilt
+    curvature = max(curvature, (tilt / _GREATEST_RHO) ** 2)
+    own_growth = variance / 2 * (curvature + beta * (2 * beta - 1) / level**2 + 4 * beta * tilt / level)
+    correction = float(weights @ window.covariance_growth(local=True) @ weights) / variance - own_growth
+    if not abs(correction) <= _GREATEST_CORRECTION:
+        raise Unpriceable(
+            "the volatility or its own volatility is too large for the refined map; use monte_carlo"
+        )
+    rho = tilt / math.sqrt(curvature) if curvature else 0.0
+    return mapped_sabr(
+        variance * math.exp(correction), window.expiry, level, beta, rho, curvature * variance, shift
+    )
+
+
+def mapped_sabr(
+    variance: float,
+    expiry: float,
+    level: float,
+    beta: float,
+    rho: float,
+    log_vol_variance: float,
+    shift: float,
+) -> Sabr:
+    """`variance` is the normal variance to expiry at today's level, and `log_vol_variance` is nu² T."""
+    return Sabr(
+        type="sabr",
+        alpha=math.sqrt(max(variance, LEAST_VARIANCE) / expiry) / level**beta,
+        beta=beta,
+        rho=min(max(rho, -_GREATEST_RHO), _GREATEST_RHO),
+        nu=math.sqrt(max(log_vol_variance, 0.0) / expiry),
+        shift=shift,
+    )
+
+
+def shifted_forward(dynamics: "SabrDynamics", rate: SwapRate) -> float:
+    forward = rate.rate(dynamics.grid.bonds)
+    if forward + dynamics.shift <= 0:
+        raise Unpriceable(f"the forward, {forward:.4%}, is not above minus the shift; raise model.shift")
+    return forward + dynamics.shift
+
+
+def frozen_weights(grid: Grid, fixing: Fixing, rate: SwapRate) -> Vector:
+    """The papers' weights: the part of each period that accrues, discounted, over the annuity."""
+    floating, span = fixing.swap.floating, rate.span
+    edges = grid.times[span.start : span.stop + 1].copy()
+    edges[[0, -1]] = -math.inf, math.inf
+    accrued = np.diff(edges[:, None].clip(floating["start"], floating["end"]) @ floating["notional"])
+    weights: Vector = accrued * grid.bonds[1:][span] / (rate.annuity @ grid.bonds)
+    return weights
+
+
+def weakness(dynamics: "SabrDynamics", model: Sabr, fixing: Fixing) -> str | None:
+    """Why a mapped model may be far from the full one."""
+    rate = dynamics.grid.swap_rate(fixing.swap)
+    if rate.span.stop - rate.span.start == 1:
+        return None
+    root = math.sqrt(fixing.expiry)
+    deviation = model.alpha * root * (rate.rate(dynamics.grid.bonds) + model.shift) ** (model.beta - 1)
+    if model.nu * root > _WEAK_VOL_OF_VOL:
+        cause = f"the mapped nu × sqrt(expiry) is {model.nu * root:.2f}"
+    elif deviation > _WEAK_DEVIATION:
+        cause = f"the mapped lognormal vol × sqrt(expiry) is {deviation:.2f}"
+    else:
+        return None
+    return f"{cause}, so the map can be over 5 bp of vol from the full model; check it by monte_carlo"

@@ -1,0 +1,1 @@
+"""The SABR/LMM, with rates independent of volatilities."""
