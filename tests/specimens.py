@@ -22,6 +22,20 @@ class Specimen:
 
 
 SPECIMENS = {
+    "bergomi_smm": Specimen(
+        model={
+            "type": "bergomi_smm",
+            "grid": GRID,
+            "sigma0": 0.01,
+            "omega": 1.0,
+            "kappa": 0.1,
+            "correlation": {"rho_rr": 0.9, "rho_rv": 0.25},
+        },
+        without_vol_of_vol={"omega": 0},
+        closed_form={"type": "bachelier", "vol": 0.01},
+        map_error=(0.5, 3.0),
+        wild={"sigma0": 0.03, "omega": 2.0},
+    ),
     "rough_fmm": Specimen(
         model={
             "type": "rough_fmm",

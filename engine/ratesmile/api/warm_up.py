@@ -10,7 +10,8 @@ from ratesmile.base.runtime import Runtime
 MARKET = {"curve": {"type": "par_swaps", "times": ["1Y", "5Y"], "values": [0.04, 0.04]}}
 STRIP = {"forward": 0.03, "expiry": 1, "strikes": [0.02, 0.03]}
 SABR = {"type": "sabr", "alpha": 0.05, "beta": 0.5, "rho": -0.3, "nu": 0.4}
-NORMAL_BERGOMI = {"type": "normal_bergomi", "sigma0": 0.01, "omega": 1, "kappa": 0.1, "rho": 0.2}
+BERGOMI = {"sigma0": 0.01, "omega": 1, "kappa": 0.1}
+BERGOMI_SMM = {"type": "bergomi_smm", "grid": [1, 2], "correlation": {"rho_rr": 0.9, "rho_rv": 0}, **BERGOMI}
 HESTON = {"type": "heston", "v0": 0.05, "kappa": 0.2, "theta": 0.06, "epsilon": 0.6, "rho": 0.6}
 ROUGH = {"hurst": 0.2, "kappa": 1.0, "rho": -0.5, "alpha": 0.25}
 GRID = {"grid": [1, 2], "correlation": {"decay": 0.1}}
@@ -22,7 +23,8 @@ SIMULATED = {"market": MARKET, "instruments": [CAP], "method": {"type": "monte_c
 REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.curve, {"market": MARKET, "times": [1]}),
     (ratesmile.smile, {**STRIP, "model": {"type": "black", "vol": 0.2}}),
-    (ratesmile.smile, {**STRIP, "model": NORMAL_BERGOMI}),
+    (ratesmile.price, {"market": MARKET, "instruments": [CAP], "model": BERGOMI_SMM}),
+    (ratesmile.price, {**SIMULATED, "model": BERGOMI_SMM}),
     (ratesmile.smile, {**STRIP, "model": {"type": "rough_bergomi", **ROUGH}}),
     (ratesmile.smile, {**STRIP, "expiry": 1e-6, "model": {"type": "rough_bergomi", **ROUGH}}),
     (ratesmile.price, {**SIMULATED, "model": {"type": "rough_fmm", **GRID, **ROUGH}}),

@@ -4,13 +4,14 @@ from typing import Annotated
 
 from pydantic import Field
 
+from ratesmile.models.bergomi_smm.parameters import BergomiSmm
 from ratesmile.models.heston_lmm.parameters import HestonLmm
 from ratesmile.models.rebonato_lmm.parameters import RebonatoLmm
 from ratesmile.models.rough_fmm.parameters import RoughFmm
 from ratesmile.models.sabr_lmm.parameters import SabrLmm
 
 Model = Annotated[
-    RoughFmm | SabrLmm | RebonatoLmm | HestonLmm,
+    RoughFmm | SabrLmm | RebonatoLmm | HestonLmm | BergomiSmm,
     Field(discriminator="type"),
 ]
 

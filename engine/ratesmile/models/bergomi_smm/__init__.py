@@ -1,0 +1,1 @@
+"""Oya's co-terminal swap market model with Bergomi variance."""

@@ -1,0 +1,56 @@
+"""The tables that the Bergomi model's kernel needs on a given set of steps."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ratesmile.base.arrays import Reals
+from ratesmile.models.bergomi_smm.kernel import BergomiInputs, evolve_bergomi
+from ratesmile.models.bergomi_smm.table_kernels import step_table
+from ratesmile.models.forward_rates import live_sum_loadings, path_work
+from ratesmile.simulation.evolver import Evolver
+from ratesmile.simulation.recording import PathPlan
+from ratesmile.simulation.steps import Steps
+
+if TYPE_CHECKING:
+    from ratesmile.models.bergomi_smm.dynamics import BergomiDynamics
+
+# Short swaps are differences of co-terminal rates, so factors that hardly move those still matter.
+_LEAST_IMPORTANCE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class BergomiEvolver(Evolver):
+    inputs: BergomiInputs
+
+    def evolve(self, plan: PathPlan, normals: Reals, table: Reals) -> None:
+        evolve_bergomi(self.inputs, plan, normals, table)
+
+
+def build_evolver(model: "BergomiDynamics", steps: Steps, real: Any) -> BergomiEvolver:
+    factors = model.factors
+    rho = (factors.rates * factors.variances).sum(axis=1)
+    variance_moves = np.minimum(model.omega, 1.0)[:, None] * factors.variances
+
+    def cast(array: Reals) -> Reals:
+        return np.ascontiguousarray(array, real)
+
+    inputs = BergomiInputs(
+        rates=cast(model.rates),
+        accruals=cast(model.grid.accruals),
+        last_bond=float(model.grid.bonds[-1]),
+        steps=cast(step_table(model.variances, model.sigma0, rho, steps.times, steps.periods)),
+        stretches=cast(np.sqrt(steps.lengths / np.concatenate([[np.inf], steps.lengths[:-1]]))),
+        rate_loadings=cast(factors.rates),
+        variance_loadings=cast(factors.variances),
+        widths=factors.widths,
+    )
+    return BergomiEvolver(
+        drivers=factors.widths[steps.periods],
+        importance=(factors.rates**2 + variance_moves**2).mean(axis=0) + _LEAST_IMPORTANCE,
+        work=path_work(steps, 2 * factors.widths, 1.5),
+        volatility_shocks=live_sum_loadings(factors.variances),
+        rate_shocks=live_sum_loadings(factors.rates * model.sigma0[:, None]),
+        inputs=inputs,
+    )

@@ -1,0 +1,113 @@
+"""A swap rate as a normal Bergomi rate, with its weights on the co-terminal rates frozen today.
+
+A co-terminal swap has one weight, of 1, so its map is exact.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import exprel
+
+from ratesmile.base.arrays import Vector
+from ratesmile.base.errors import Unpriceable
+from ratesmile.market.grid import OVERHANG, Grid, SwapRate
+from ratesmile.market.swaps import Fixing
+from ratesmile.models.bergomi_smm.table_kernels import coterminal_weights, total_growths
+from ratesmile.smiles.normal_bergomi import BergomiRate
+
+if TYPE_CHECKING:
+    from ratesmile.models.bergomi_smm.dynamics import BergomiDynamics
+
+_SLIVER = 0.1  # of a period
+_TOLERATED_MISMATCH = 0.05
+_TOLERATED_SKEW = 0.035  # of the vol, two deviations from the money
+_BUMP = 1e-4  # deviations
+
+
+def map_swap_rate(model: "BergomiDynamics", fixing: Fixing, rate: SwapRate) -> BergomiRate:
+    first, leader = rate.span.start, _leading_period(model.grid, fixing, rate)
+    growths = total_growths(model.variances, first, _opening(fixing), fixing.expiry)
+    exposures = _weights(model, rate, model.rates) * model.sigma0[first:] * np.sqrt(growths)
+    loadings = exposures @ model.factors.rates[first:]
+    deviation = math.sqrt(loadings @ loadings)
+    own = model.coterminal(leader)
+    rho = float(loadings @ model.factors.variances[leader]) / deviation if deviation else own.rho
+
+    # A decaying rate is given an undecaying model on a slower clock, which has its skew and its variance.
+    pace = _skew_time(fixing) / fixing.expiry
+    if fixing.compounds_from is not None:
+        growths = total_growths(model.variances, first, pace * fixing.expiry, pace * fixing.expiry)
+    growth = float(growths[leader - first])
+    if not growth:
+        raise Unpriceable("the forward variance of the swap's first period is too small to represent")
+    return BergomiRate(
+        sigma0=deviation * math.sqrt(pace / growth),
+        omega=own.omega * math.sqrt(pace),
+        kappa=own.kappa * pace,
+        rho=min(max(rho, -1.0), 1.0),
+        theta=own.theta * pace,
+        x=own.x / math.sqrt(pace),
+        elapsed=own.elapsed / pace,
+    )
+
+
+def map_weakness(model: "BergomiDynamics", fixing: Fixing, rate: SwapRate) -> str | None:
+    """What the map leaves out that matters for this rate, if anything."""
+    first = rate.span.start
+    growths = total_growths(model.variances, first, _opening(fixing), fixing.expiry)
+    deviations, directions = model.sigma0[first:] * np.sqrt(growths), model.factors.rates[first:]
+    exposures = _weights(model, rate, model.rates) * deviations
+    loadings = exposures @ directions
+    deviation = math.sqrt(loadings @ loadings)
+    if not deviation:
+        return None
+
+    if not model.has_one_variance_factor:
+        spreads = model.omega * np.sqrt(fixing.expiry * exprel(-2 * model.kappa * fixing.expiry))
+        moves = spreads[:, None] * model.factors.variances  # of each log variance
+        gaps = np.linalg.norm(moves[first:] - moves[_leading_period(model.grid, fixing, rate)], axis=1)
+        if np.abs(exposures) @ gaps > _TOLERATED_MISMATCH * deviation:
+            return (
+                "this rate mixes co-terminal rates whose variances move differently, and its map keeps one; "
+                "away from the money its vols can be 10 bp out, so use monte_carlo"
+            )
+
+    # The weights move with the curve, which gives the rate a local vol. The smile has half of its slope.
+    bumped = model.rates.copy()
+    bumped[first:] += deviations * (directions @ loadings) * (_BUMP / deviation)
+    moved = (_weights(model, rate, bumped) * deviations) @ directions
+    skew = abs(math.sqrt(moved @ moved) / deviation - 1) / _BUMP
+    if skew > _TOLERATED_SKEW:
+        return (
+            "the map freezes this rate's weights on the co-terminal rates, and so misses a skew of "
+            f"{skew:.0%} of its vol, or more, at two deviations from the money; use monte_carlo"
+        )
+    return None
+
+
+def _opening(fixing: Fixing) -> float:
+    return fixing.expiry if fixing.compounds_from is None else max(fixing.compounds_from, 0.0)
+
+
+def _weights(model: "BergomiDynamics", rate: SwapRate, rates: Vector) -> Vector:
+    """From the swap's first period on; the earlier ones are 0."""
+    return coterminal_weights(rate.floating, rate.annuity, model.grid.accruals, rates)[rate.span.start :]
+
+
+def _leading_period(grid: Grid, fixing: Fixing, rate: SwapRate) -> int:
+    """The period in which the swap starts, unless a holiday or a lag leaves it only a sliver of that."""
+    first: int = rate.span.start
+    sliver = min(OVERHANG, _SLIVER * grid.accruals[first])
+    barely = grid.times[first + 1] - fixing.swap.start.time < sliver
+    return first + 1 if barely and first + 1 < rate.span.stop else first
+
+
+def _skew_time(fixing: Fixing) -> float:
+    """The expiry at which a rate that does not decay has the same skewness, to first order in omega."""
+    if fixing.compounds_from is None:
+        return fixing.expiry
+    before = _opening(fixing) / fixing.expiry
+    during = 1 - before
+    third_moment = before**2 + 2 * before * during / 3 + 2 * during**2 / 15
+    return fixing.expiry * third_moment**2 / (before + during / 3) ** 3

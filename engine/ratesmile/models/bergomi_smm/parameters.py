@@ -1,0 +1,123 @@
+"""The model as posted."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Discriminator, Tag
+
+from ratesmile.base.errors import invalid
+from ratesmile.base.notices import Notices
+from ratesmile.base.runtime import Runtime
+from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Number, Schema, doc, form_of
+from ratesmile.base.units import LENGTH_UNIT, RATE_UNIT, Years
+from ratesmile.market.grid import Grid
+from ratesmile.market.market import ResolvedMarket
+from ratesmile.models.bergomi_smm.dynamics import BergomiDynamics
+from ratesmile.models.bergomi_smm.factors import Factors, full_factors, reduced_factors
+from ratesmile.models.grid_forms import EXAMPLE_GRID, GRID_DOC, GridForm, resolve_grid
+from ratesmile.models.parameter_forms import (
+    PER_PERIOD_DOC,
+    Bounds,
+    PerPeriod,
+    correlation_table,
+    per_period,
+    repaired,
+)
+from ratesmile.smiles.normal_bergomi import MAX_KAPPA, MAX_OMEGA, MAX_THETA, MAX_X
+
+BOUNDS = {
+    "sigma0": Bounds(0, 0.5, reason='give a normal vol as a decimal, such as 0.009, or as "90bp"'),
+    "omega": Bounds(0, MAX_OMEGA),
+    "kappa": Bounds(0, MAX_KAPPA),
+    "theta": Bounds(-MAX_THETA, MAX_THETA),
+    "x": Bounds(-MAX_X, MAX_X),
+}
+
+_GREATEST_VOL = 5.0  # the root of a forward variance
+
+
+class ReducedCorrelation(Schema):
+    """Three factors: two move the rates, and the third moves every variance."""
+
+    rho_rr: Number = doc(
+        "The correlation of the first and of the last rate with the first factor. "
+        "With each other, they have 2 rho_rr² − 1.",
+        NO_UNIT,
+        0.9,
+        ge=-1,
+        le=1,
+    )
+    rho_rv: Number = doc("The correlation of the first factor and the variance.", NO_UNIT, 0.25, ge=-1, le=1)
+
+
+JointCorrelation = Annotated[
+    Annotated[Items[Items[Number]], Tag(FORM_TAG + "list")]
+    | Annotated[ReducedCorrelation, Tag(FORM_TAG + "object")],
+    Discriminator(
+        form_of, custom_error_type="correlation", custom_error_message="must be a matrix, or {rho_rr, rho_rv}"
+    ),
+]
+
+
+class BergomiSmm(Schema):
+    """The co-terminal swap market model: normal swap rates, each with a lognormal, mean-reverting variance.
+
+    A period's parameters belong to the swap from its start to the grid's end.
+    """
+
+    type: Literal["bergomi_smm"] = doc("The model.", NO_UNIT, "bergomi_smm")
+    grid: GridForm = doc(f"{GRID_DOC} Every co-terminal swap ends with the grid.", NO_UNIT, EXAMPLE_GRID)
+    sigma0: PerPeriod = doc(
+        f"Each rate's normal vol on the day that it was fixed. {PER_PERIOD_DOC}", RATE_UNIT, "90bp"
+    )
+    omega: PerPeriod = doc(
+        f"The volatility of each variance: twice the vol of vol. {PER_PERIOD_DOC}", "per root year", 1.0
+    )
+    kappa: PerPeriod = doc(f"The mean reversion of each variance factor. {PER_PERIOD_DOC}", "per year", 0.1)
+    theta: PerPeriod = doc(
+        f"The growth of each forward variance. {PER_PERIOD_DOC}", "per year", -0.02, default=0.0
+    )
+    x: PerPeriod = doc(
+        f"Each variance factor today, not scaled by omega. {PER_PERIOD_DOC}", "root years", 0.2, default=0.0
+    )
+    elapsed: Years = doc("The time since sigma0 was fixed.", LENGTH_UNIT, 0.5, default=0.0)
+    correlation: JointCorrelation = doc(
+        "`{rho_rr, rho_rv}`, or a matrix with two rows for each period: the rates, then their variances.",
+        NO_UNIT,
+        {"rho_rr": 0.9, "rho_rv": 0.25},
+    )
+
+    def resolve(
+        self, market: ResolvedMarket, runtime: Runtime, notices: Notices, pointer: str
+    ) -> BergomiDynamics:
+        grid = resolve_grid(self.grid, market, runtime.limits, notices, f"{pointer}/grid")
+        arrays = {
+            name: per_period(getattr(self, name), grid, bounds, f"{pointer}/{name}")
+            for name, bounds in BOUNDS.items()
+        }
+        factors = self._factors(grid, runtime, notices, f"{pointer}/correlation")
+        model = BergomiDynamics(grid, factors=factors, elapsed=self.elapsed, **arrays)
+        _check_forward_variances(model, pointer)
+        return model
+
+    def _factors(self, grid: Grid, runtime: Runtime, notices: Notices, pointer: str) -> Factors:
+        if isinstance(self.correlation, ReducedCorrelation):
+            return reduced_factors(grid.times, self.correlation.rho_rr, self.correlation.rho_rv)
+        size = 2 * grid.periods
+        runtime.charge(2.0 * size**3, 128.0 * size**2, pointer)
+        return full_factors(repaired(correlation_table(self.correlation, size, pointer), pointer, notices))
+
+
+def _check_forward_variances(model: BergomiDynamics, pointer: str) -> None:
+    growths = model.theta * (model.elapsed + np.where(model.theta > 0, model.grid.times[1:], 0.0))
+    lifts = model.omega * np.maximum(model.x, 0.0)
+    # With a sigma0 near 0 the vol may be small, yet its growth must still be a finite number.
+    room = 2 * np.log(_GREATEST_VOL / np.maximum(model.sigma0, 1e-30))
+    period = int(np.argmax(growths + lifts - room))
+    if growths[period] + lifts[period] > room[period]:
+        exponent = growths[period] + lifts[period]
+        raise invalid(
+            f"{pointer}/{'theta' if growths[period] > lifts[period] else 'x'}",
+            f"multiplies the variance of period {period} by up to exp({exponent:.3g}), "
+            f"which takes its normal vol past {_GREATEST_VOL:.0%}; lower it",
+        )
