@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 from ratesmile.base.arrays import Reals
 from ratesmile.numerics.jit import inline
-from ratesmile.numerics.lanes import Lanes, full, load, maximum, minimum, store
+from ratesmile.numerics.lanes import Lanes, Operand, full, load, maximum, minimum, store
 from ratesmile.numerics.vector_math import exp, lane_rows
 from ratesmile.simulation.recording import PathPlan, accrue, record_rows
 
@@ -85,16 +85,20 @@ def next_move(shocks: Reals, loadings: Reals, period: int, width: int, pull: Lan
 
 @inline
 def step_log_level(
-    level: Lanes, deviation: Lanes, move: Lanes, accrual: float, offset: float
+    level: Lanes, deviation: Lanes, move: Lanes, accrual: float, offset: float, lean: Operand = 0.0
 ) -> tuple[Lanes, Lanes]:
-    """A step in logs, with the log level's deviation over the step. Gives the level and its pull."""
+    """A step in logs, with the log level's deviation over the step. Gives the level and its pull.
+
+    Where the deviation depends on the step's own shocks, `lean` is the covariance of its log with the move.
+    Without it, deflated bonds would drift by the third power of the deviation.
+    """
     deviation = minimum(deviation, _GREATEST_DEVIATION)
     variance = deviation * deviation
     change = deviation * move - 0.5 * variance
     scaled = level * accrual
     share = scaled / (scaled + (1.0 + offset))
     # This is where the share's mean over the step's Brownian bridge lies, to fourth order in the deviation.
-    middle = scaled * exp(0.5 * change + variance * (0.125 + 0.25 * share))
+    middle = scaled * exp(0.5 * change + variance * (0.125 + 0.25 * share) + lean * deviation)
     pull = deviation * (1.0 - (1.0 + offset) / (middle + (1.0 + offset)))
     return minimum(maximum(level * exp(change + deviation * pull), LEAST_LEVEL), GREATEST_LEVEL), pull
 

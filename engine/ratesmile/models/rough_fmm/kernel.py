@@ -61,11 +61,9 @@ def evolve_rough(model: RoughInputs, plan: PathPlan, normals: Reals, table: Real
             # Z's drift over this step damps the step's own volatility. The shock is centred on the damped
             # slope of log(vol) in the normal, which keeps vol × shock at a mean of exactly 0.
             damping = 1.0 / (1.0 - (own * model.stretches[step]) * unit_pull * vol)
-            vol *= damping
+            vol, slope = vol * damping, own * damping
             rest = convert(load(normals, (tile, slot + 1)), real)
-            store(
-                shocks, 0, model.explained[step] * (normal - own * damping) + model.unexplained[step] * rest
-            )
+            store(shocks, 0, model.explained[step] * (normal - slope) + model.unexplained[step] * rest)
             for factor in range(1, model.widths[running]):
                 store(shocks, factor, load(normals, (tile, slot + 1 + factor)))
 
@@ -76,7 +74,8 @@ def evolve_rough(model: RoughInputs, plan: PathPlan, normals: Reals, table: Real
                 if model.beta < 1:
                     deviation *= exp((model.beta - 1) * log(level))
                 accrual = forwards.accruals[period] if period > running else 0.0
-                level, pull = step_log_level(level, deviation, move, accrual, forwards.offsets[period])
+                lean = slope * (model.explained[step] * loadings[period, 0])
+                level, pull = step_log_level(level, deviation, move, accrual, forwards.offsets[period], lean)
                 store(levels, period, level)
                 drift += pull * loadings[period, 0]
             drift *= model.explained[step]
