@@ -24,7 +24,7 @@ from ratesmile.market.days import (
 )
 from ratesmile.market.fixings import History
 from ratesmile.market.schedule_kernels import swap_legs
-from ratesmile.market.swaps import Fixing, Legs, Moment, Swap
+from ratesmile.market.swaps import Coupon, Fixing, Legs, Moment, Swap
 from ratesmile.market.timeline import Notionals, Timeline
 
 _ANNUAL, _ONE_DAY = Tenor(12, 0), Tenor(0, 1)
@@ -135,6 +135,19 @@ class DatedTimeline(Timeline):
                     self._caplets[key] = self._caplet(self._caplet_swap(legs, index), backward_looking)
                 caplets.append(self._caplets[key])
         return caplets
+
+    def coupons(
+        self, start: float | str, end: float | str, period: float | str, pointer: str
+    ) -> list[Coupon]:
+        span = self._span(self._from_spot(start, f"{pointer}/start"), None, end, pointer)
+        length = _tenor(period, f"{pointer}/period")
+        coupons = []
+        for *times, _, accrual in self._legs(span, length, length, False, f"{pointer}/period").fixed.tolist():
+            opens, closes, payment = (self.moment(self.day_at(time)) for time in times)
+            if payment.time > 0:
+                fixes = self.calendar.advance(self.day_at(opens.time), -self.conventions.spot_lag)
+                coupons.append(Coupon(self.moment(fixes), opens, closes, payment, accrual))
+        return coupons
 
     def _caplet_swap(self, legs: Legs, index: int) -> Swap:
         floating, fixed = (leg[index : index + 1].copy() for leg in legs)

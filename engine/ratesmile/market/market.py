@@ -10,7 +10,7 @@ from ratesmile.base.arrays import Vector
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.limits import Limits
 from ratesmile.base.notices import Notices
-from ratesmile.base.schema import NO_UNIT, Schema, doc, refuse
+from ratesmile.base.schema import NO_UNIT, Items, Schema, doc, refuse
 from ratesmile.base.units import SAME_TIME, show_years
 from ratesmile.market.conventions import CONVENTIONS, ConventionsName
 from ratesmile.market.curve_kernels import leg_values
@@ -19,6 +19,7 @@ from ratesmile.market.dated_timeline import DatedTimeline
 from ratesmile.market.days import DATE_UNIT, IsoDate, day_of, show_day
 from ratesmile.market.discount_curve import DiscountCurve
 from ratesmile.market.fixings import Fixings, History
+from ratesmile.market.swap_fixings import SwapFixings, SwapHistory
 from ratesmile.market.swaps import Swap
 from ratesmile.market.timeline import Timeline, YearTimeline
 
@@ -111,22 +112,35 @@ class Market(Schema):
         {"dates": ["2025-06-30", "2025-07-01"], "values": [0.0445, 0.0444]},
         default=None,
     )
+    swap_fixings: Items[SwapFixings] | None = doc(
+        "Past values of swap rates, for CMS coupons that have fixed and are not yet paid.",
+        NO_UNIT,
+        [{"tenor": "10Y", "dates": ["2025-06-30"], "values": [0.0371]}],
+        default=None,
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.valuation_date is None:
-            for name in ("conventions", "fixings"):
+            for name in ("conventions", "fixings", "swap_fixings"):
                 if getattr(self, name) is not None:
                     refuse(f"is required with {name}, which have no meaning without a date", "valuation_date")
-        elif self.fixings:
-            for index, date in enumerate(self.fixings.dates):
+            return self
+        series: dict[tuple[str | int, ...], Fixings | None] = {("fixings",): self.fixings}
+        series |= {("swap_fixings", number): each for number, each in enumerate(self.swap_fixings or ())}
+        for place, fixings in series.items():
+            for index, date in enumerate(fixings.dates if fixings else ()):
                 if date > self.valuation_date:
                     message = f"{date} is after the valuation date, {self.valuation_date}"
-                    refuse(message, "fixings", "dates", index)
+                    refuse(message, *place, "dates", index)
         return self
 
     def resolve(self, limits: Limits, notices: Notices, pointer: str = "/market") -> ResolvedMarket:
-        return self.resolve_on(self._timeline(limits, notices, pointer), pointer)
+        timeline = self._timeline(limits, notices, pointer)
+        if self.valuation_date is not None:
+            today, place = day_of(self.valuation_date), f"{pointer}/swap_fixings"
+            timeline.swap_history = SwapHistory(self.swap_fixings or (), today, place)
+        return self.resolve_on(timeline, pointer)
 
     def resolve_on(self, timeline: Timeline, pointer: str = "/market") -> ResolvedMarket:
         """Only the curves. Swaps already resolved on `timeline` can be valued on the result."""

@@ -10,10 +10,22 @@ from ratesmile.base.arrays import Vector
 from ratesmile.base.errors import invalid
 from ratesmile.base.units import SAME_TIME
 
+DEFAULT_FIXED_PERIOD = "1Y"
+
 
 class Moment(NamedTuple):
     time: float  # years from today
     label: float | str  # as results echo it: an ISO date where the market has dates
+
+
+class Coupon(NamedTuple):
+    """A period whose rate is fixed in advance and paid in arrears."""
+
+    fixes: Moment  # its time is negative if it has passed
+    start: Moment
+    end: Moment
+    payment: Moment
+    accrual: float
 
 
 FIXED_PERIOD = np.dtype([(name, float) for name in ("start", "end", "payment", "notional", "accrual")])

@@ -11,9 +11,18 @@ from ratesmile.base.limits import Limits
 from ratesmile.base.units import MAX_YEARS, SAME_TIME, Tenor, parse_time_text, years_of
 from ratesmile.market.days import DAYS_A_YEAR, day_of, show_day
 from ratesmile.market.fixings import History
-from ratesmile.market.swaps import FIXED_PERIOD, FLOATING_PERIOD, Fixing, Legs, Moment, Swap
+from ratesmile.market.swap_fixings import SwapHistory
+from ratesmile.market.swaps import (
+    DEFAULT_FIXED_PERIOD,
+    FIXED_PERIOD,
+    FLOATING_PERIOD,
+    Coupon,
+    Fixing,
+    Legs,
+    Moment,
+    Swap,
+)
 
-DEFAULT_FIXED_PERIOD = "1Y"
 _SHORTEST_STUB = 1e-6  # half a minute: anything shorter is rounding in the caller's numbers
 _SWAP_BYTES = 1_000  # the Python objects round a swap's arrays
 
@@ -31,6 +40,7 @@ class Timeline(ABC):
     def __init__(self, limits: Limits, history: History) -> None:
         self._limits = limits
         self._history = history
+        self.swap_history = SwapHistory()
         self._swaps: dict[Hashable, Swap] = {}
         self._caplets: dict[Hashable, Fixing] = {}
         self._bytes = 0
@@ -84,6 +94,12 @@ class Timeline(ABC):
         self, start: float | str, end: float | str, period: float | str, backward_looking: bool, pointer: str
     ) -> list[Fixing]:
         """The rate of each period of a cap that is yet to be paid. One that has fixed expires at 0."""
+
+    @abstractmethod
+    def coupons(
+        self, start: float | str, end: float | str, period: float | str, pointer: str
+    ) -> list[Coupon]:
+        """The periods of `caplets` as dates alone, so that they need no fixing of the floating index."""
 
     def _kept(self, start: Moment, end: Moment, legs: Legs) -> Swap:
         floating, fixed = legs
@@ -169,6 +185,18 @@ class YearTimeline(Timeline):
             expiry, compounds_from = (closes, max(opens, 0.0)) if backward_looking else (opens, None)
             caplets.append(Fixing(swap, max(expiry, 0.0), compounds_from, expiry))
         return caplets
+
+    def coupons(
+        self, start: float | str, end: float | str, period: float | str, pointer: str
+    ) -> list[Coupon]:
+        first = self.event(start, f"{pointer}/start").time
+        last = self._end(first, None, end, pointer)
+        coupons = []
+        for opens, closes in self._periods(first, last, years_of(period), f"{pointer}/period"):
+            if closes > SAME_TIME:
+                begins, ends = Moment(opens, opens), Moment(closes, closes)
+                coupons.append(Coupon(begins, begins, ends, ends, closes - opens))
+        return coupons
 
     def _end(self, start: float, tenor: float | str | None, end: float | str | None, pointer: str) -> float:
         if end is None:
