@@ -62,9 +62,13 @@ class TermStructure(Dynamics):
     """A model of the whole curve. It can map a swap rate to a single-rate model, and evolve paths."""
 
     smile_type: ClassVar[type[SingleRateModel]]
-    step_rule: ClassVar[StepRule]  # the default, which should leave a bias of well under 1 bp of vol
 
     grid: Grid
+
+    @property
+    @abstractmethod
+    def step_rule(self) -> StepRule:
+        """The default, which should leave a bias of well under 1 bp of vol. A class attribute will do."""
 
     @abstractmethod
     def map(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> SingleRateModel:
