@@ -100,7 +100,7 @@ SPECIMENS = {
         },
         without_vol_of_vol={"epsilon": 0},
         closed_form={"type": "black", "vol": 0.27},
-        map_error=(0.7, 2.1),
+        map_error=(0.5, 1.0),
         wild={"vol": 0.8, "epsilon": 3.0, "rho": 0.7},
     ),
 }

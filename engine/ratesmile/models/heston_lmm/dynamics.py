@@ -8,17 +8,25 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from scipy.special import exprel
+
 from ratesmile.base.arrays import Matrix
 from ratesmile.market.grid import SwapRate
 from ratesmile.market.swaps import Fixing
 from ratesmile.models.forward_rates import ForwardRateDynamics
 from ratesmile.models.heston_lmm.evolver import build_evolver
-from ratesmile.models.heston_lmm.mapping import FrozenRate, freeze, mapped_coefficients
+from ratesmile.models.heston_lmm.mapping import FrozenRate, bond_shares, freeze, mapped_coefficients
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.steps import StepRule, Steps
 from ratesmile.smiles.heston.model import Heston
 from ratesmile.smiles.heston.transform import HestonPieces
 from ratesmile.smiles.single_rate import MappingName
+
+_MOST_STEPS_A_YEAR = 128
+# Frozen weights fail as the rate's log variance times the sum of the p_j grows, and sooner if rho > 0.
+_GREATEST_LOAD = 0.6
+_POSITIVE_RHO_LOAD = 3.0
+_GREATEST_DISPERSION = 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +34,6 @@ class HestonDynamics(ForwardRateDynamics):
     """Arrays are contiguous. In a table, the steps after a rate's own period repeat that period's entry."""
 
     smile_type = Heston
-    step_rule = StepRule(per_year=8, to_expiry=8)
 
     v0: float
     kappa: float
@@ -35,6 +42,11 @@ class HestonDynamics(ForwardRateDynamics):
     vol: Matrix  # (periods, steps), where step k is the time that period k runs
     rho: Matrix  # (periods, steps)
     directions: Matrix  # (steps or 1, periods, factors) the u_j
+
+    @property
+    def step_rule(self) -> StepRule:
+        """A step must be short beside the time that V takes to revert."""
+        return StepRule(per_year=min(max(8, 2 * self.kappa), _MOST_STEPS_A_YEAR), to_expiry=8)
 
     @cached_property
     def loadings_vary(self) -> bool:
@@ -62,6 +74,29 @@ class HestonDynamics(ForwardRateDynamics):
             xi=tuple(pieces.xi.tolist()),
             shift=self.shift,
             times=tuple(frozen.ends.tolist()),
+        )
+
+    def map_warning(self, fixing: Fixing, rate: SwapRate) -> str | None:
+        frozen = freeze(self.grid, self.shift, fixing, rate)
+        pieces = self.pieces(frozen)
+        mean_v = self.theta + (self.v0 - self.theta) * exprel(-self.kappa * fixing.expiry)
+        times, weights = mean_v * frozen.lengths, abs(frozen.weights[:, 0])
+        variance = pieces.vol**2 @ times
+        # The variance of the forwards about the rate, which moves their weights.
+        apart = weights.sum(axis=1) * (weights * self.vol[rate.span, frozen.steps].T ** 2).sum(axis=1)
+        dispersion = apart @ times - variance
+        load = variance * bond_shares(self.grid, self.shift)[: rate.span.stop].sum()
+        if (pieces.rho * pieces.vol) @ times > 0:
+            load *= _POSITIVE_RHO_LOAD
+        if load > _GREATEST_LOAD:
+            cause = "the rate's variance is large"
+        elif dispersion**2 > _GREATEST_DISPERSION * variance:
+            cause = "the rate's forwards move far apart"
+        else:
+            return None
+        return (
+            f"{cause}, so the map's frozen weights can put the vol out by over 1% of itself, "
+            "and by more at high strikes; check it with monte_carlo"
         )
 
     def map_work(self) -> float:

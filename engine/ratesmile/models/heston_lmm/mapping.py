@@ -34,15 +34,19 @@ class FrozenRate(NamedTuple):
     pulls: Vector  # (periods up to the rate's last,) a_j p_j
 
 
+def bond_shares(grid: Grid, shift: float) -> Vector:
+    """The p_j: how much of a forward's log move reaches the log of the later bonds, shape (periods,)."""
+    return (grid.forwards + shift) / (1 / grid.accruals + grid.forwards)
+
+
 def freeze(grid: Grid, shift: float, fixing: Fixing, rate: SwapRate) -> FrozenRate:
     level, span, expiry = rate.rate(grid.bonds) + shift, rate.span, fixing.expiry
     if level <= 0:
         raise Unpriceable(
             f"the forward, {level - shift:.4%}, is not above minus the shift; raise model.shift"
         )
-    levels = grid.forwards + shift
-    weights = (rate.forward_weights(grid.bonds, grid.accruals) * levels)[span] / level
-    pulls = rate.annuity_shares(grid.bonds) * levels / (1 / grid.accruals + grid.forwards)
+    weights = (rate.forward_weights(grid.bonds, grid.accruals) * (grid.forwards + shift))[span] / level
+    pulls = rate.annuity_shares(grid.bonds) * bond_shares(grid, shift)
 
     cuts = grid.times[:-1]
     opens = expiry if fixing.compounds_from is None else min(max(fixing.compounds_from, 0.0), expiry)
