@@ -22,6 +22,7 @@ from ratesmile.base.errors import Cancelled, RatesmileError
 from ratesmile.base.runtime import Runtime
 from ratesmile.base.workers import Threads, available_cpus
 from ratesmile_service.access import KeyCheck, SiteCheck
+from ratesmile_service.cluster import open_cluster
 from ratesmile_service.codec import encode
 from ratesmile_service.dispatcher import Dispatcher
 from ratesmile_service.endpoint import Endpoint
@@ -42,18 +43,26 @@ class Service:
         self.settings = settings
         self.routes = routes
         self.threads = Threads(settings.threads or available_cpus())
-        self.dispatcher = Dispatcher(settings, self.threads)
+        self.cluster = open_cluster(settings)
+        self.dispatcher = Dispatcher(settings, self.cluster or self.threads)
         self.metrics = Metrics(self.dispatcher)
+        if cluster := self.cluster:
+            self.metrics.add_gauge("cluster_threads", "Threads of the Dask workers.", lambda: cluster.threads)
         self._not_ready = "the kernels are still compiling" if settings.warm_up else ""
 
     @contextlib.asynccontextmanager
     async def lifespan(self, app: FastAPI) -> AsyncIterator[None]:
+        if not self.settings.listens_on_loopback and not self.settings.api_key:
+            message = "listening beyond loopback without a key: anyone who can reach the port can use it"
+            log(logging.WARNING, message, remedy="set RATESMILE_API_KEY")
         runtime = Runtime(workers=self.threads)
         if self.settings.warm_up:
             threading.Thread(target=self._warm_up, args=[runtime], name="warm-up", daemon=True).start()
         yield
         runtime.cancelled.set()
         self.dispatcher.close()
+        if self.cluster:
+            self.cluster.close()
 
     def _warm_up(self, runtime: Runtime) -> None:
         """Requests are served meanwhile: each waits only for the kernels that it needs."""
@@ -86,7 +95,7 @@ class Service:
             smile_models=offered_types(openapi, "/v1/smile", "model"),
             instruments=offered_types(openapi, "/v1/price", "instruments"),
             threads=self.threads.width,
-            cluster=self.settings.dask_scheduler is not None,
+            cluster=self.cluster is not None,
             limits=self.settings.service_limits(),
             warnings=(),
         )

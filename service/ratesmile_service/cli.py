@@ -1,10 +1,19 @@
-"""The `ratesmile` command. Each subcommand imports what it needs, so that --help is quick."""
+"""The `ratesmile` command."""
 
 import json
+import sys
 from typing import Annotated, Any, NoReturn
 
 import typer
 from pydantic import ValidationError
+
+from ratesmile.base.errors import RatesmileError
+from ratesmile_service import file_command
+from ratesmile_service.file_command import Format
+from ratesmile_service.route_types import FileRoute, Route
+from ratesmile_service.routes import ROUTES
+from ratesmile_service.settings import Settings
+from ratesmile_service.tables import printable
 
 app = typer.Typer(
     help="Interest-rate options under stochastic-volatility market models.",
@@ -24,29 +33,60 @@ def serve(
     ] = None,
 ) -> None:
     """Start the service. Other settings come from RATESMILE_* variables."""
-    from ratesmile_service import server
-    from ratesmile_service.settings import Settings
+    from ratesmile_service import server  # the other commands start sooner without the web stack
 
-    given: dict[str, Any] = {"host": host, "port": port}
     try:
-        settings = Settings(**{name: value for name, value in given.items() if value is not None})
-    except ValidationError as failure:
-        fail("\n".join(f"RATESMILE_{str(e['loc'][0]).upper()}: {e['msg']}" for e in failure.errors()))
-    server.serve(settings)
+        server.serve(_settings(host=host, port=port))
+    except RatesmileError as error:
+        _fail(error.detail)
 
 
 @app.command()
 def openapi() -> None:
     """Print the OpenAPI document."""
     from ratesmile_service.openapi import document
-    from ratesmile_service.routes import ROUTES
 
     typer.echo(json.dumps(document(ROUTES), indent=1))
 
 
-def fail(message: str) -> NoReturn:
-    typer.echo(message, err=True)
-    raise typer.Exit(2)
+def _add_file_command(route: Route) -> None:
+    @app.command(route.name, help=route.description.partition("\n\n")[0])
+    def command(
+        file: Annotated[
+            typer.FileBinaryRead, typer.Argument(help="The request as JSON; - is standard input.")
+        ],
+        url: Annotated[
+            str | None,
+            typer.Option(
+                help="A running service. Its key is read from RATESMILE_API_KEY.", show_default="in process"
+            ),
+        ] = None,
+        style: Annotated[Format, typer.Option("--format", help="How to print the answer.")] = Format.table,
+    ) -> None:
+        try:
+            sys.stdout.write(file_command.run(route, file.read(), _settings(), url, style))
+        except RatesmileError as error:
+            lines = [f"{pointer}: {message}" for pointer, message in error.errors if pointer] or [
+                error.detail
+            ]
+            _fail(*(f"{error.code}: {line}" for line in lines))
+
+
+for _route in ROUTES:
+    if not isinstance(_route, FileRoute):
+        _add_file_command(_route)
+
+
+def _settings(**given: Any) -> Settings:
+    try:
+        return Settings(**{name: value for name, value in given.items() if value is not None})
+    except ValidationError as failure:
+        _fail(*(f"RATESMILE_{str(error['loc'][0]).upper()}: {error['msg']}" for error in failure.errors()))
+
+
+def _fail(*lines: str) -> NoReturn:
+    typer.echo("\n".join(map(printable, lines)), err=True)
+    raise typer.Exit(1)
 
 
 def main() -> None:

@@ -26,4 +26,10 @@ def decode(body: bytes, max_values: int) -> Any:
 
 def encode(answer: Schema) -> bytes:
     """Only the fields that were set, so that a result holds just those that apply to it."""
-    return answer.__pydantic_serializer__.to_json(answer, exclude_unset=True, by_alias=True)
+    text = answer.__pydantic_serializer__.to_json(answer, exclude_unset=True, by_alias=True)
+    # The last guard: a NaN or an Infinity is our fault, and must raise. The words may also stand in an id.
+    if (b"N" in text and b"NaN" in text) or (
+        b"I" in text and b"Infinity" in text
+    ):  # one byte is found faster
+        jiter.from_json(text, allow_inf_nan=False)
+    return text

@@ -9,14 +9,13 @@ from starlette.types import Receive, Scope, Send
 
 from ratesmile.base.errors import Cancelled, RatesmileError
 from ratesmile.base.runtime import Runtime
-from ratesmile.base.schema import Schema, doc
 from ratesmile_service.codec import encode
 from ratesmile_service.dispatcher import Dispatcher, Job
 from ratesmile_service.errors import Problem, TimedOut, past_limit, problem_response
+from ratesmile_service.events import EVENT_STREAM, KEEP_ALIVE, Progress, event
 from ratesmile_service.route_types import Route
 from ratesmile_service.settings import Settings
 
-EVENT_STREAM = "text/event-stream"
 _STREAM_HEADERS = [
     (b"content-type", EVENT_STREAM.encode()),
     (b"cache-control", b"no-cache"),
@@ -25,13 +24,6 @@ _STREAM_HEADERS = [
 _PROGRESS_SECONDS = 0.1
 _KEEP_ALIVE_TICKS = 100  # proxies close a stream that stays silent
 _DISCARD_BYTES, _DISCARD_SECONDS = 512_000_000, 0.8
-
-
-class Progress(Schema):
-    """The data of a `progress` event."""
-
-    done: int = doc("Tasks finished.", "count", 12)
-    total: int = doc("Tasks known so far. It grows as a calibration or a target error goes on.", "count", 32)
 
 
 class Disconnected(Cancelled):
@@ -56,8 +48,8 @@ class Endpoint:
         try:
             if EVENT_STREAM in headers.get("accept", ""):
                 await send({"type": "http.response.start", "status": 200, "headers": list(_STREAM_HEADERS)})
-                async for event in _events(job, scope):
-                    await send({"type": "http.response.body", "body": event, "more_body": True})
+                async for text in _events(job, scope):
+                    await send({"type": "http.response.body", "body": text, "more_body": True})
                 await send({"type": "http.response.body"})
             elif isinstance(outcome := await job.outcome, bytes):
                 await Response(outcome, media_type="application/json")(scope, receive, send)
@@ -137,20 +129,16 @@ async def _events(job: Job, scope: Scope) -> AsyncIterator[bytes]:
         silent_ticks += 1
         if job.progress != sent:
             sent, silent_ticks = job.progress, 0
-            yield _event(b"progress", encode(Progress(done=sent[0], total=sent[1])))
+            yield event(b"progress", encode(Progress(done=sent[0], total=sent[1])))
         elif silent_ticks % _KEEP_ALIVE_TICKS == 0:
-            yield b": working\n\n"
+            yield KEEP_ALIVE
     outcome = job.outcome.result()
     if isinstance(outcome, bytes):
         total = max(job.progress[1], 1)
         if sent != (total, total):
-            yield _event(b"progress", encode(Progress(done=total, total=total)))
-        yield _event(b"result", outcome)
+            yield event(b"progress", encode(Progress(done=total, total=total)))
+        yield event(b"result", outcome)
     elif isinstance(outcome, Disconnected):
         scope["state"]["problem"] = "disconnected"
     else:
-        yield _event(b"error", encode(Problem.of(outcome, scope)))
-
-
-def _event(name: bytes, data: bytes) -> bytes:
-    return b"event: %b\ndata: %b\n\n" % (name, data)
+        yield event(b"error", encode(Problem.of(outcome, scope)))

@@ -4,7 +4,7 @@ import logging
 import re
 import secrets
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from starlette.datastructures import Headers
@@ -39,7 +39,10 @@ class Metrics:
             ("long_requests_waiting", "Long requests waiting their turn.", lambda: len(queue.waiting)),
             ("held_bytes", "Bytes in the bodies of all requests.", lambda: dispatcher.held_bytes),
         ):
-            Gauge(f"ratesmile_{name}", description, registry=registry).set_function(read)
+            self.add_gauge(name, description, read)
+
+    def add_gauge(self, name: str, description: str, read: Callable[[], float]) -> None:
+        Gauge(f"ratesmile_{name}", description, registry=self.registry).set_function(read)
 
 
 class Monitoring:

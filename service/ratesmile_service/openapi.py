@@ -9,8 +9,8 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, models_json
 from ratesmile import __version__
 from ratesmile.base.schema import Schema
 from ratesmile_service.access import needs_key
-from ratesmile_service.endpoint import EVENT_STREAM, Progress
 from ratesmile_service.errors import PROBLEM_JSON, STATUSES, Problem
+from ratesmile_service.events import EVENT_STREAM, Progress
 from ratesmile_service.route_types import FileRoute, Route
 from ratesmile_service.status import Health, Info
 
@@ -107,7 +107,7 @@ def _inputs(route: Route, request: Json, schemas: Json) -> Json:
                 "name": name,
                 "in": "query",
                 "required": name in options.get("required", ()),
-                "description": field["description"],
+                "description": field.get("description", ""),
                 "schema": field,
             }
             for name, field in options["properties"].items()

@@ -17,6 +17,7 @@ class Route:
     """A JSON body, for `function(request: Request | Mapping, *, runtime) -> Answer`."""
 
     body_limit = "max_body_bytes"
+    media_type = "application/json"
 
     def __init__(self, name: str, function: Callable[..., Schema]) -> None:
         self.name = name
@@ -40,6 +41,7 @@ class FileRoute(Route):
     """
 
     body_limit = "max_file_bytes"
+    media_type = "application/octet-stream"
 
     def answer(self, body: bytes, query: bytes, settings: Settings, runtime: Runtime) -> Schema:
         options: dict[str, str] = {}

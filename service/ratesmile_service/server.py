@@ -14,6 +14,8 @@ from fastapi import FastAPI
 
 from ratesmile_service.app import Service, create_app
 from ratesmile_service.logs import configure_logging, log
+from ratesmile_service.route_types import Route
+from ratesmile_service.routes import ROUTES
 from ratesmile_service.settings import Settings
 
 _LAST_ANSWERS_SECONDS = 1  # after the grace period, to send the refusals
@@ -46,10 +48,6 @@ class Server(uvicorn.Server):
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
         log(logging.INFO, "listening", url=self.url)
-        settings = self.service.settings
-        if not settings.listens_on_loopback and not settings.api_key:
-            message = "listening beyond loopback without a key: anyone who can reach the port can use it"
-            log(logging.WARNING, message, remedy="set RATESMILE_API_KEY")
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         """Unlike uvicorn's, it does not raise the signal again: a clean stop has status 0."""
@@ -62,11 +60,11 @@ class Server(uvicorn.Server):
         await super().shutdown(sockets)
 
 
-def serve(settings: Settings) -> NoReturn:
+def serve(settings: Settings, routes: tuple[Route, ...] = ROUTES) -> NoReturn:
     configure_logging(settings.log_level)
     # The event loop regains the interpreter many times in each request, and by default waits 5 ms each time.
     sys.setswitchinterval(0.0005)
     gc.set_threshold(50_000)  # a large book makes many objects and no cycles
-    Server(create_app(settings)).run()
+    Server(create_app(settings, routes)).run()
     logging.shutdown()
     os._exit(0)  # a plain exit would wait for a thread that is still inside the compiler

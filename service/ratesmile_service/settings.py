@@ -68,7 +68,7 @@ class Settings(BaseSettings, ServiceLimits):
     allowed_hosts: Names = ()
     threads: Count | None = None
     dask_scheduler: str | None = None
-    dask_timeout_seconds: PositiveFloat = 10.0
+    dask_timeout_seconds: PositiveFloat = 30.0
     shutdown_grace_seconds: float = Field(default=5.0, ge=0)
     warm_up: bool = True
     gzip: bool = True

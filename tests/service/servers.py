@@ -1,8 +1,15 @@
 """Real servers for tests, on free loopback ports."""
 
 import contextlib
+import json
+import os
+import socket
+import subprocess
+import sys
+import tempfile
 import threading
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 import httpx
@@ -13,6 +20,12 @@ from ratesmile_service.server import Server
 from ratesmile_service.settings import Settings
 
 PATIENCE = 300  # seconds: only a fault makes a test wait this long
+ROOT = Path(__file__).parents[2]
+ENVIRONMENT = {
+    **os.environ,
+    "PYTHONPATH": os.pathsep.join(str(ROOT / top) for top in ("engine", "service", "")),
+}
+CURVE_REQUEST = {"market": {"curve": {"type": "flat", "rate": "4%"}}, "times": ["6M", 5]}
 
 
 class Running(NamedTuple):
@@ -29,9 +42,9 @@ def wait_until(condition):
 
 @contextlib.contextmanager
 def running(routes=ROUTES, **settings):
-    """uvicorn on a thread of this process."""
-    server = Server(create_app(Settings(**{"port": 0, "warm_up": False, **settings}), routes))
-    thread = threading.Thread(target=server.run, daemon=True)
+    """uvicorn on a thread of this process. It listens on loopback, whatever the settings say."""
+    server = Server(create_app(Settings(**{"warm_up": False, **settings}), routes))
+    thread = threading.Thread(target=server.run, args=[[socket.create_server(("127.0.0.1", 0))]], daemon=True)
     thread.start()
     wait_until(lambda: server.started or not thread.is_alive())
     try:
@@ -40,3 +53,47 @@ def running(routes=ROUTES, **settings):
     finally:
         server.should_exit = True
         thread.join(PATIENCE)
+
+
+class Process(NamedTuple):
+    client: httpx.Client
+    process: subprocess.Popen
+    log: Path
+
+    def log_lines(self):
+        return [json.loads(line) for line in self.log.read_text().splitlines()]
+
+
+@contextlib.contextmanager
+def serving(*arguments, **settings):
+    """The service in a process of its own, started by Python with these arguments."""
+    settings = {"port": 0, "warm_up": False, **settings}
+    variables = {f"RATESMILE_{name.upper()}": str(value) for name, value in settings.items()}
+    with tempfile.NamedTemporaryFile() as file:
+        log = Path(file.name)
+        process = subprocess.Popen([sys.executable, *arguments], env=ENVIRONMENT | variables, stderr=file)
+        try:
+            wait_until(lambda: '"listening"' in log.read_text() or process.poll() is not None)
+            assert process.poll() is None, log.read_text()
+            url = next(json.loads(line)["url"] for line in log.read_text().splitlines() if '"url"' in line)
+            with httpx.Client(base_url=url, timeout=PATIENCE, trust_env=False) as client:
+                yield Process(client, process, log)
+        finally:
+            process.kill()
+            process.wait()
+
+
+def problem(response, status, code):
+    """Checks that the answer is this refusal in the problem form, and gives its body."""
+    assert response.headers["content-type"] == "application/problem+json", response.text[:300]
+    body = response.json()
+    assert set(body) == {"title", "status", "code", "detail", "errors", "request_id"}
+    assert (response.status_code, body["status"], body["code"]) == (status, status, code), body["detail"]
+    assert body["request_id"] == response.headers["x-request-id"]
+    return body
+
+
+def metric(client, name):
+    """The value of the sample that starts so, or 0."""
+    lines = client.get("/metrics").text.splitlines()
+    return sum(float(line.rpartition(" ")[2]) for line in lines if line.startswith(f"ratesmile_{name}"))

@@ -8,22 +8,15 @@ import ratesmile
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.notices import ItemError
 from ratesmile_service.codec import encode
+from tests.service.servers import CURVE_REQUEST, problem
 
-REQUEST = {"market": {"curve": {"type": "flat", "rate": "4%"}}, "times": ["6M", 5]}
-BODY = json.dumps(REQUEST)
-
-
-def problem(response, status, code):
-    assert response.headers["content-type"] == "application/problem+json"
-    body = response.json()
-    assert set(body) == {"title", "status", "code", "detail", "errors", "request_id"}
-    assert (response.status_code, body["status"], body["code"]) == (status, status, code)
-    assert body["request_id"] == response.headers["x-request-id"]
-    return body
+BODY = json.dumps(CURVE_REQUEST)
 
 
 def test_route_gives_the_library_s_answer(service):
-    assert service.post("/v1/curve", json=REQUEST).json() == ratesmile.curve(REQUEST).model_dump(mode="json")
+    assert service.post("/v1/curve", json=CURVE_REQUEST).json() == ratesmile.curve(CURVE_REQUEST).model_dump(
+        mode="json", exclude_unset=True
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -55,7 +48,7 @@ def test_body_that_is_not_an_object_is_invalid(service, body):
 
 
 def test_many_faults_give_a_short_answer(service):
-    request = {**REQUEST, "times": ["soon"] * 100_000, **{f"key{i}": 0 for i in range(150)}}
+    request = {**CURVE_REQUEST, "times": ["soon"] * 100_000, **{f"key{i}": 0 for i in range(150)}}
     refusal = problem(service.post("/v1/curve", json=request), 422, "invalid")
     assert len(refusal["errors"]) == 20
     assert refusal["detail"].endswith("more")

@@ -1,5 +1,7 @@
 """What one request runs with: its limits, its workers, and ways to follow or stop it."""
 
+import functools
+import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -51,7 +53,7 @@ class Runtime:
         self._total += len(items)
         # A lone task runs here, so that a short request never queues behind a long one.
         results = (
-            (task(shared, item) for item in items) if len(items) < 2 else self._spread(task, shared, items)
+            (task(shared, item) for item in items) if len(items) < 2 else self._batched(task, shared, items)
         )
         for result in results:
             self.check_cancelled()
@@ -60,16 +62,28 @@ class Runtime:
                 self.on_progress(self._done, self._total)
             yield result
 
+    def _batched(
+        self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
+    ) -> Iterator[Result]:
+        size = min(self.workers.batch, math.ceil(len(items) / self.workers.width))
+        if size == 1:
+            yield from self._spread(task, shared, items)
+            return
+        batches = [items[start : start + size] for start in range(0, len(items), size)]
+        for results in self._spread(functools.partial(_run_each, task), shared, batches):
+            yield from results
+
     def _spread(
         self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
     ) -> Iterator[Result]:
-        start, width = self.workers.bind(task, shared), self.workers.width
+        start = self.workers.bind(task, shared)
         futures: dict[int, Future[Result]] = {}
         started = 0
         try:
             for wanted in range(len(items)):
                 while True:
                     self.check_cancelled()
+                    width = self.workers.width  # a cluster grows and shrinks
                     running = [future for future in futures.values() if not future.done()]
                     # Finished results wait for their turn, so bound them too.
                     while started < len(items) and len(running) < width and len(futures) < 4 * width:
@@ -83,3 +97,7 @@ class Runtime:
         finally:
             for future in futures.values():
                 future.cancel()
+
+
+def _run_each(task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]) -> list[Result]:
+    return [task(shared, item) for item in items]

@@ -13,7 +13,13 @@ FORM_TAG = "form:"  # starts the tag of each form in a union, so that pointers c
 
 
 class Schema(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        ser_json_inf_nan="constants",  # by default a NaN that skipped validation would pass for null
+        defer_build=True,
+    )
 
 
 def doc(

@@ -17,11 +17,17 @@ Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_CGROUP = Path("/sys/fs/cgroup")
+
 
 class Workers(Protocol):
     @property
     def width(self) -> int:
         """How many tasks of one request to keep in flight."""
+
+    @property
+    def batch(self) -> int:
+        """How many items to send together, where a round trip costs more than one of them."""
 
     def bind(
         self, task: Callable[[Shared, Item], Result], shared: Shared
@@ -30,6 +36,8 @@ class Workers(Protocol):
 
 
 class Threads:
+    batch = 1
+
     def __init__(self, count: int) -> None:
         self.width = count
         self._pool = ThreadPoolExecutor(count, thread_name_prefix="ratesmile")
@@ -48,7 +56,7 @@ def available_cpus() -> int:
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for names in (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")):
         try:
-            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in names)
+            text = " ".join((_CGROUP / name).read_text() for name in names)
             quota, period = map(int, text.split())
         except (OSError, ValueError):
             continue
