@@ -82,6 +82,8 @@ class Client:
     ) -> None:
         self._http = httpx.Client(**connection_options(url, api_key, timeout), **options)
 
+    price = _sync(ratesmile.price)
+    map_swaps = _sync(ratesmile.map_swaps)
     smile = _sync(ratesmile.smile)
     implied_vol = _sync(ratesmile.implied_vol)
     curve = _sync(ratesmile.curve)
@@ -121,6 +123,8 @@ class AsyncClient:
     ) -> None:
         self._http = httpx.AsyncClient(**connection_options(url, api_key, timeout), **options)
 
+    price = _async(ratesmile.price)
+    map_swaps = _async(ratesmile.map_swaps)
     smile = _async(ratesmile.smile)
     implied_vol = _async(ratesmile.implied_vol)
     curve = _async(ratesmile.curve)

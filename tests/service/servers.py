@@ -26,6 +26,20 @@ ENVIRONMENT = {
     "PYTHONPATH": os.pathsep.join(str(ROOT / top) for top in ("engine", "service", "")),
 }
 CURVE_REQUEST = {"market": {"curve": {"type": "flat", "rate": "4%"}}, "times": ["6M", 5]}
+SWAPTION = {"type": "swaption", "expiry": "1Y", "tenor": "5Y", "strike": "atm"}
+PRICE_REQUEST = {
+    "market": CURVE_REQUEST["market"],
+    "model": {
+        "type": "rough_fmm",
+        "grid": {"end": "11Y", "period": "1Y"},
+        "hurst": 0.2,
+        "kappa": 1.1,
+        "alpha": 0.25,
+        "rho": -0.5,
+        "correlation": {"decay": 0.05},
+    },
+    "instruments": [SWAPTION],
+}
 
 
 class Running(NamedTuple):

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from ratesmile_service.cli import app
 from ratesmile_service.tables import as_csv, as_table
-from tests.service.servers import CURVE_REQUEST
+from tests.service.servers import CURVE_REQUEST, PRICE_REQUEST, SWAPTION
 
 RISK = {
     "results": [
@@ -42,6 +42,15 @@ def test_command_gives_the_service_s_answer_in_process_and_by_url(service):
     printed = rows(run("curve", "-", "--format", "csv").stdout)
     assert [float(row["discount"]) for row in printed] == [row["discount"] for row in expected["results"]]
     assert run("curve", "-").stdout.split()[:3] == ["time", "discount", "zero_rate"]
+
+
+def test_price_command_keeps_ids_as_text_and_reports_failed_items():
+    book = [{**SWAPTION, "id": "=1+1"}, {**SWAPTION, "id": "long", "tenor": "30Y"}]
+    result = run("price", "-", "--format", "csv", request={**PRICE_REQUEST, "instruments": book})
+    priced, failed = rows(result.stdout)
+    assert (priced["id"], failed["price"], failed["error.code"]) == ("'=1+1", "", "unpriceable")
+    assert 0 < float(priced["price"]) < 0.1
+    assert "1 of the results" in result.stderr
 
 
 def test_refusal_names_the_field_and_fails(service):

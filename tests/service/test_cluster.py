@@ -10,7 +10,17 @@ import sys
 import httpx
 import pytest
 
-from tests.service.servers import CURVE_REQUEST, ENVIRONMENT, PATIENCE, metric, problem, running, wait_until
+from tests.service.servers import (
+    CURVE_REQUEST,
+    ENVIRONMENT,
+    PATIENCE,
+    PRICE_REQUEST,
+    SWAPTION,
+    metric,
+    problem,
+    running,
+    wait_until,
+)
 from tests.service.toy_routes import TOY_ROUTES
 
 pytest.importorskip("distributed")
@@ -74,6 +84,15 @@ def test_cluster_gives_the_same_bytes_as_threads(clustered, toy, tmp_path):
     ran_on = {int(file.stem) for file in tmp_path.glob("*.pid")}
     assert ran_on
     assert ran_on <= {process.pid for process in cluster.processes}
+
+
+@pytest.mark.parametrize("method", [{"type": "monte_carlo", "paths": 40_000}, {"type": "approximation"}])
+def test_cluster_prices_to_the_same_bits_as_threads(clustered, toy, method):
+    book = [{**SWAPTION, "expiry": 0.25 * quarter} for quarter in range(1, 25)]
+    request = {**PRICE_REQUEST, "instruments": book, "method": method}
+    expected = toy.post("/v1/price", json=request)
+    assert expected.json()["failed"] == 0
+    assert clustered[0].post("/v1/price", json=request).content == expected.content
 
 
 def test_refusal_on_a_worker_reaches_the_caller(clustered):

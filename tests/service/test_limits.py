@@ -1,6 +1,7 @@
 import dataclasses
 import json
 import socket
+import sys
 import urllib.error
 import urllib.request
 
@@ -9,7 +10,16 @@ import pytest
 from ratesmile.base import workers
 from ratesmile.base.limits import Limits
 from ratesmile_service.settings import ServiceLimits
-from tests.service.servers import CURVE_REQUEST, PATIENCE, metric, problem, running, wait_until
+from tests.service.excesses import excesses
+from tests.service.servers import (
+    CURVE_REQUEST,
+    PATIENCE,
+    metric,
+    problem,
+    running,
+    serving,
+    wait_until,
+)
 from tests.service.toy_routes import TOY_ROUTES, new_gate
 
 SMALL = {"max_body_bytes": 100_000, "max_held_bytes": 150_000, "max_file_bytes": 10, "max_json_values": 1000}
@@ -53,6 +63,18 @@ def test_excess_gets_413_that_names_the_limit(strict, path, body, limit):
     assert limit in problem(strict.post(path, content=body), 413, "too_large")["detail"]
     assert strict.post("/v1/curve", json=CURVE_REQUEST).status_code == 200
     assert metric(strict, "held_bytes") == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap is Linux's RLIMIT_DATA")
+def test_under_a_2_gb_cap_each_excess_is_refused_and_the_next_request_answered():
+    import resource
+
+    with serving("-m", "ratesmile_service", "serve", threads=2) as (client, process, _):
+        resource.prlimit(process.pid, resource.RLIMIT_DATA, (2_000_000_000, 2_000_000_000))
+        for limit, body in excesses():
+            refusal = problem(client.post("/v1/price", content=body), 413, "too_large")
+            assert f"the limit {limit}" in refusal["detail"]
+            assert client.post("/v1/curve", json=CURVE_REQUEST).status_code == 200
 
 
 def test_client_that_sends_all_before_it_reads_still_gets_the_413(strict):
