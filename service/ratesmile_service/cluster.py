@@ -59,6 +59,7 @@ class _Bound:
 
 
 class Cluster:
+    local_threads = 1  # for a lone task
     batch = 8  # a round trip takes as long as one or two items
 
     def __init__(self, address: str, timeout_seconds: float) -> None:

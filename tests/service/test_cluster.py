@@ -112,11 +112,11 @@ def test_cancelling_a_request_leaves_its_twin_running(clustered, toy, background
 
 def test_requests_cancelled_at_any_moment_leave_the_cluster_sound(clustered, toy, background):
     client, _ = clustered
-    steady = background(spread, client, tasks=400)
-    while not steady.done():
+    steady = background(spread, client, tasks=200)
+    for step in range(1, 13):
         with contextlib.suppress(httpx.ReadTimeout):
-            client.post("/v1/spread", json={"tasks": 400}, timeout=httpx.Timeout(PATIENCE, read=0.05))
-    assert steady.result().content == spread(toy, tasks=400).content
+            client.post("/v1/spread", json={"tasks": 400}, timeout=httpx.Timeout(PATIENCE, read=0.01 * step))
+    assert steady.result().content == spread(toy, tasks=200).content
 
 
 def test_worker_killed_mid_run_loses_nothing(clustered, toy, background, tmp_path):

@@ -66,28 +66,27 @@ class Runtime:
         self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
     ) -> Iterator[Result]:
         size = min(self.workers.batch, math.ceil(len(items) / self.workers.width))
-        if size == 1:
-            yield from self._spread(task, shared, items)
-            return
-        batches = [items[start : start + size] for start in range(0, len(items), size)]
-        for results in self._spread(functools.partial(_run_each, task), shared, batches):
+        start = self.workers.bind(functools.partial(_run_each, task), shared)
+
+        def start_batch(number: int) -> Future[list[Result]]:
+            # By index, and only when it is due: there can be millions of items.
+            return start([items[index] for index in range(len(items))[number * size : (number + 1) * size]])
+
+        for results in self._in_order(start_batch, math.ceil(len(items) / size)):
             yield from results
 
-    def _spread(
-        self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
-    ) -> Iterator[Result]:
-        start = self.workers.bind(task, shared)
+    def _in_order(self, start: Callable[[int], Future[Result]], count: int) -> Iterator[Result]:
         futures: dict[int, Future[Result]] = {}
         started = 0
         try:
-            for wanted in range(len(items)):
+            for wanted in range(count):
                 while True:
                     self.check_cancelled()
                     width = self.workers.width  # a cluster grows and shrinks
                     running = [future for future in futures.values() if not future.done()]
                     # Finished results wait for their turn, so bound them too.
-                    while started < len(items) and len(running) < width and len(futures) < 4 * width:
-                        futures[started] = start(items[started])
+                    while started < count and len(running) < width and len(futures) < 4 * width:
+                        futures[started] = start(started)
                         running.append(futures[started])
                         started += 1
                     if futures[wanted].done():

@@ -26,6 +26,10 @@ class Workers(Protocol):
         """How many tasks of one request to keep in flight."""
 
     @property
+    def local_threads(self) -> int:
+        """How many tasks at once take their scratch from this machine's memory."""
+
+    @property
     def batch(self) -> int:
         """How many items to send together, where a round trip costs more than one of them."""
 
@@ -39,7 +43,7 @@ class Threads:
     batch = 1
 
     def __init__(self, count: int) -> None:
-        self.width = count
+        self.width = self.local_threads = count
         self._pool = ThreadPoolExecutor(count, thread_name_prefix="ratesmile")
 
     def bind(

@@ -76,7 +76,7 @@ def simulate(
     tables = float(_BYTES_PER_STEP_AND_PERIOD * len(steps) * sheet.grid.periods)
     runtime.charge(tables, tables, "/method")
     source = PathSource(sheet, steps, model.evolver(steps, real), method.seed, real)
-    memory = tables + runtime.workers.width * source.scratch_bytes
+    memory = tables + runtime.workers.local_threads * source.scratch_bytes
     runtime.charge(0.0, memory, "/method")
     job = Job(source, sheet.stages(), Measurement(sheet.estimates, real))
     payoff_work = sum(stage.finish(source, runtime) for stage in job.stages)
