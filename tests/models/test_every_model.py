@@ -96,6 +96,19 @@ def test_both_methods_agree_on_what_compounding_adds_to_a_caplet(specimen):
 
 
 @every_model
+def test_a_rate_that_is_half_compounded_keeps_its_last_half_open(specimen):
+    days = np.arange("2025-01-02", "2025-07-02", dtype="datetime64[D]")
+    dates = [str(day) for day in days[np.is_busday(days)]]
+    fixings = {"dates": dates, "values": [0.034] * len(dates)}
+    market = MARKET | {"valuation_date": "2025-07-02", "conventions": "USD-SOFR", "fixings": fixings}
+    book = [{"type": "cap", "start": "2025-01-02", "end": "2026-01-02", "period": "1Y", "strike": "atm"}]
+    (mapped,), (simulated,) = (
+        priced(specimen.model, book, how, market) for how in (APPROXIMATION, monte_carlo())
+    )
+    assert abs(mapped.normal_vol - simulated.normal_vol) < 0.7 * BP + 3 * simulated.normal_vol_std_error
+
+
+@every_model
 def test_a_mapped_model_gives_the_same_smile_on_its_own(specimen):
     (result,) = priced(specimen.model, [swaption(2, 5, "atm+50bp")])
     swaps = [{"expiry": 2, "tenor": 5}]

@@ -102,15 +102,6 @@ def test_each_forward_of_a_compounded_rate_decays_in_its_own_period():
     assert_methods_agree(model, [caplet(start, start + 1, "backward_looking") for start in (0, 0.6, 1)], 0.05)
 
 
-def test_a_rate_that_is_half_compounded_keeps_its_last_half_open():
-    days = np.arange("2025-01-02", "2025-07-02", dtype="datetime64[D]")
-    dates = [str(day) for day in days[np.is_busday(days)]]
-    fixings = {"dates": dates, "values": [0.034] * len(dates)}
-    market = MARKET | {"valuation_date": "2025-07-02", "conventions": "USD-SOFR", "fixings": fixings}
-    cap = {"type": "cap", "start": "2025-01-02", "end": "2026-01-02", "period": "1Y", "strike": "atm"}
-    assert_methods_agree(MODEL, [cap], 0.7, market)
-
-
 @both_methods
 @pytest.mark.parametrize(("kappa", "epsilon"), [(0.0, 0.0), (1e-12, 1e-9), (2.0, 1e-300), (1e6, 0.0)])
 def test_a_variance_with_no_noise_follows_its_mean(method, kappa, epsilon):

@@ -16,7 +16,7 @@ from ratesmile.base.arrays import Indices, Vector
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.units import SAME_TIME, show_years
 from ratesmile.market.market import CashFlows, ResolvedMarket
-from ratesmile.market.swaps import Swap
+from ratesmile.market.swaps import Fixing, Swap
 
 OVERHANG = 14 / 365  # how far past its end the grid may extrapolate: enough for lags and holidays
 
@@ -92,6 +92,17 @@ class Grid:
 
     def bond_weights(self, maturity: float) -> Vector:
         return self.weights(CashFlows(np.array([maturity]), np.ones(1)))
+
+    def open_shares(self, fixing: Fixing, span: slice, times: Vector) -> Vector:
+        """How much of each forward still moves a rate at each time, with the periods along a new last axis.
+
+        A backward-looking rate loses each forward as that period accrues. Today's weights omit the past.
+        """
+        if fixing.compounds_from is None:
+            return np.ones((*times.shape, 1))
+        edges = np.clip(self.times[span.start : span.stop + 1], fixing.compounds_from, fixing.expiry)
+        edges[-1] = fixing.expiry if span.stop == self.periods else edges[-1]  # it may overhang the grid
+        return np.clip((edges[1:] - times[..., None]) / np.maximum(np.diff(edges), SAME_TIME), 0.0, 1.0)
 
     def swap_rate(self, swap: Swap) -> SwapRate:
         if swap in self._rates:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ratesmile.base.arrays import Vector
 from ratesmile.base.errors import invalid
 from ratesmile.base.units import SAME_TIME
 
@@ -80,15 +79,9 @@ class Fixing(NamedTuple):
     compounds_from: float | None = None  # a backward-looking rate accrues from here to its expiry
     label: float | str | None = None  # a caplet's expiry, as results echo it
 
-    def decay(self, times: Vector) -> Vector:
-        """The share of the rate that is still open at each time, which scales its volatility."""
-        if self.compounds_from is None:
-            return np.ones_like(times)
-        return np.clip((self.expiry - times) / (self.expiry - self.compounds_from), 0.0, 1.0)
-
     @property
     def variance_time(self) -> float:
-        """The time over which a quoted vol runs: the integral of the squared decay."""
+        """The time over which a quoted vol runs: a compounding rate's vol decays linearly."""
         if self.compounds_from is None:
             return self.expiry
         opens = max(self.compounds_from, 0.0)

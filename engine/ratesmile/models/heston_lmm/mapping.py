@@ -55,13 +55,8 @@ def freeze(grid: Grid, shift: float, fixing: Fixing, rate: SwapRate) -> FrozenRa
         cuts = cuts[np.diff(cuts, prepend=-1.0) > SAME_TIME]
     edges = np.append(cuts[: max(int(np.searchsorted(cuts, expiry - SAME_TIME)), 1)], expiry)
     starts, lengths = edges[:-1], edges[1:] - edges[:-1]
-    if opens < expiry:
-        # Each forward decays over its own part of the accrual. Today's weights already omit the past.
-        parts = np.clip(grid.times[span.start : span.stop + 1], opens, expiry)
-        times = starts[:, None] + lengths[:, None] * _GAUSS_POINTS
-        still_open = np.clip((parts[1:] - times[..., None]) / np.maximum(np.diff(parts), 1e-300), 0.0, 1.0)
-    else:
-        still_open = np.ones((len(starts), 1, 1))
+    points = _GAUSS_POINTS if opens < expiry else _GAUSS_POINTS[:1]
+    still_open = grid.open_shares(fixing, span, starts[:, None] + lengths[:, None] * points)
     return FrozenRate(
         edges[1:], lengths, grid.period_of(starts), span.start, weights * still_open, pulls[: span.stop]
     )

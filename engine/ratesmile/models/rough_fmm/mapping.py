@@ -6,7 +6,7 @@ import numpy as np
 
 from ratesmile.base.arrays import Vector
 from ratesmile.base.errors import Unpriceable
-from ratesmile.market.grid import SwapRate
+from ratesmile.market.grid import Grid, SwapRate
 from ratesmile.market.swaps import Fixing
 from ratesmile.smiles.rough_bergomi.model import RoughBergomi
 from ratesmile.smiles.single_rate import MappingName
@@ -22,13 +22,12 @@ _ALPHA_RESPONSE = 0.6
 _KAPPA_RESPONSE = 0.2
 
 
-def _knot_times(fixing: Fixing) -> Vector:
+def _knot_times(fixing: Fixing, grid: Grid) -> Vector:
     times = fixing.expiry * _KNOTS
-    if fixing.compounds_from is not None and fixing.compounds_from > 0:
-        apart = np.abs(times - fixing.compounds_from) > 1e-9 * fixing.expiry
-        apart[[0, -1]] = True
-        return np.union1d(times[apart], [fixing.compounds_from])
-    return times
+    if fixing.compounds_from is None:
+        return times
+    kinks = np.clip(grid.times, fixing.compounds_from, fixing.expiry)  # where a forward starts to decay
+    return np.union1d(times, kinks)
 
 
 def map_swap_rate(
@@ -40,12 +39,12 @@ def map_swap_rate(
         raise Unpriceable(
             f"the forward, {level - model.shift:.4%}, is not above minus the shift; raise model.shift"
         )
-    times = _knot_times(fixing)
+    times = _knot_times(fixing, grid)
     weights = rate.forward_weights(grid.bonds, grid.accruals)[span] * model.levels[span] ** model.beta / level
-    exposures = weights * model.expected_vols(times, span)  # (times, the swap's periods)
+    exposures = weights * model.expected_vols(times, span) * grid.open_shares(fixing, span, times)
     driven = exposures @ model.rho[span]
     vols = np.sqrt(driven**2 + ((exposures @ model.loadings[span]) ** 2).sum(axis=1))
-    alpha, kappa = vols * fixing.decay(times), model.kappa
+    alpha, kappa = vols, model.kappa
     if mapping == "refined":
         drift = model.drift_response(times) * ((1 - rate.annuity_shares(grid.bonds)) @ model.pulls)
         alpha, kappa = alpha * np.exp(_ALPHA_RESPONSE * drift), kappa * np.exp(_KAPPA_RESPONSE * drift[-1])
