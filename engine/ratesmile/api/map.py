@@ -93,6 +93,8 @@ def _mapped(
     if expiry.time <= SAME_TIME:
         raise Unpriceable("the rate has already fixed, so it has no model", "expiry")
     grid.check_covers(swap.last_payment, "the swap ends", "tenor")
+    if warning := grid.short_rate_warning(swap):
+        notices.add("coarse_grid", pointer, warning)
     rate, value = grid.swap_rate(swap), market.value(swap)
     return MappedSwap(
         expiry=expiry.time,

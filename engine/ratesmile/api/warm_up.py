@@ -19,6 +19,10 @@ HESTON_LMM = {**HESTON, **GRID, "type": "heston_lmm", "vol": 1}
 SABR_LMM = {"type": "sabr_lmm", **GRID, "g": 0.01, "beta": 0.5, "nu": 0.4}
 CAP = {"type": "cap", "start": 1, "end": 2, "period": 1, "strike": "atm", "fixing": "backward_looking"}
 SIMULATED = {"market": MARKET, "instruments": [CAP], "method": {"type": "monte_carlo", "paths": 1}}
+DATED = {**MARKET, "valuation_date": "2025-07-02", "conventions": "USD-SOFR"}
+NODE = {"expiry": 1, "tenor": 1, "atm_normal_vol": 0.01, "rho": 0, "nu": 0.4}
+CUBE = {"type": "sabr_cube", "beta": 0.5, "nodes": [NODE]}
+CASH = {"type": "swaption", "expiry": 1, "tenor": 1, "strike": "atm", "settlement": "cash_par_yield"}
 
 REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.curve, {"market": MARKET, "times": [1]}),
@@ -30,6 +34,8 @@ REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.price, {**SIMULATED, "model": {"type": "rough_fmm", **GRID, **ROUGH}}),
     (ratesmile.price, {**SIMULATED, "model": SABR_LMM}),
     (ratesmile.price, {"market": MARKET, "instruments": [CAP], "model": SABR_LMM}),
+    (ratesmile.price, {"market": DATED, "instruments": [{**CAP, "period": 0.5}], "model": CUBE}),
+    (ratesmile.price, {**SIMULATED, "instruments": [CASH], "model": SABR_LMM}),
     (ratesmile.smile, {**STRIP, "model": SABR}),
     (ratesmile.smile, {**STRIP, "model": {**SABR, "rho": 0}}),
     (ratesmile.smile, {**STRIP, "model": SABR, "method": {"type": "approximation", "formula": "hagan"}}),

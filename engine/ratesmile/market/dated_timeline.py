@@ -63,6 +63,13 @@ class DatedTimeline(Timeline):
     def day_at(self, time: float) -> int:
         return self.today + round(time * DAYS_A_YEAR)
 
+    def moment_at(self, time: float) -> Moment:
+        return self.moment(self.day_at(time))
+
+    def bounds(self, start: float | str, end: float | str, pointer: str) -> tuple[Moment, Moment]:
+        span = self._span(self._from_spot(start, f"{pointer}/start"), None, end, pointer)
+        return self.moment(span.start), self.moment(self.calendar.roll(span.end))
+
     def curve_time(self, time: float | str, pointer: str) -> Moment:
         if not isinstance(time, str):
             return Moment(time, time)
@@ -123,15 +130,23 @@ class DatedTimeline(Timeline):
         return self._swap(span, fixed_period, None, pointer)
 
     def caplets(
-        self, start: float | str, end: float | str, period: float | str, backward_looking: bool, pointer: str
+        self,
+        start: float | str,
+        end: float | str,
+        period: float | str,
+        backward_looking: bool,
+        pointer: str,
+        notionals: Notionals = None,
     ) -> list[Fixing]:
         span = self._span(self._from_spot(start, f"{pointer}/start"), None, end, pointer)
         length = _tenor(period, f"{pointer}/period")
         legs = self._legs(span, length, length, False, f"{pointer}/period")
+        if notionals is not None:
+            legs.amortise(notionals, f"{pointer}/notionals")
         caplets = []
-        for index, (opens, closes, payment, *_) in enumerate(legs.fixed.tolist()):
+        for index, (opens, closes, payment, notional, _) in enumerate(legs.fixed.tolist()):
             if payment > 0:
-                if (key := (opens, closes, backward_looking)) not in self._caplets:
+                if (key := (opens, closes, notional, backward_looking)) not in self._caplets:
                     self._caplets[key] = self._caplet(self._caplet_swap(legs, index), backward_looking)
                 caplets.append(self._caplets[key])
         return caplets
@@ -143,7 +158,7 @@ class DatedTimeline(Timeline):
         length = _tenor(period, f"{pointer}/period")
         coupons = []
         for *times, _, accrual in self._legs(span, length, length, False, f"{pointer}/period").fixed.tolist():
-            opens, closes, payment = (self.moment(self.day_at(time)) for time in times)
+            opens, closes, payment = map(self.moment_at, times)
             if payment.time > 0:
                 fixes = self.calendar.advance(self.day_at(opens.time), -self.conventions.spot_lag)
                 coupons.append(Coupon(self.moment(fixes), opens, closes, payment, accrual))
@@ -152,14 +167,14 @@ class DatedTimeline(Timeline):
     def _caplet_swap(self, legs: Legs, index: int) -> Swap:
         floating, fixed = (leg[index : index + 1].copy() for leg in legs)
         opens, closes, *_ = fixed.item(0)
-        start, end = self.moment(self.day_at(opens)), self.moment(self.day_at(closes))
+        start, end = self.moment_at(opens), self.moment_at(closes)
         return self._kept(start, end, Legs(floating, fixed))
 
     def _caplet(self, swap: Swap, backward_looking: bool) -> Fixing:
         if backward_looking:
             if swap.start.time <= 0:
                 self._compound(swap.floating[0])
-            if swap.floating[0]["start"] >= swap.end.time:
+            if swap.has_fixed:
                 return Fixing(swap, 0.0, None, swap.end.label)
             return Fixing(swap, swap.end.time, swap.start.time, swap.end.label)
         expiry = self.moment(self.calendar.advance(self.day_at(swap.start.time), -self.conventions.spot_lag))

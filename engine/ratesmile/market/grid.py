@@ -19,6 +19,8 @@ from ratesmile.market.market import CashFlows, ResolvedMarket
 from ratesmile.market.swaps import Fixing, Swap
 
 OVERHANG = 14 / 365  # how far past its end the grid may extrapolate: enough for lags and holidays
+_NEAR = 10 / 365
+_PERIOD_SLACK = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,24 @@ class Grid:
                 "extend model.grid",
                 field,
             )
+
+    def short_rate_warning(self, swap: Swap) -> str | None:
+        """Why the grid is too coarse for options on this swap's rate, if it is."""
+        start, end = (self._place(max(moment.time, 0.0)) for moment in (swap.start, swap.end))
+        if end - start < 1 - _PERIOD_SLACK:
+            fault = "is shorter than a period of the model's grid"
+        elif end - start < 2 - _PERIOD_SLACK and not start.is_integer():
+            fault = "starts inside a period of the model's grid and spans less than two"
+        else:
+            return None
+        return f"the rate {fault}, so its vol can be a few bp from a finer grid's; refine model.grid"
+
+    def _place(self, time: float) -> float:
+        """In periods from today. A lag or a holiday away from a grid time counts as on it."""
+        period = min(int(self.times.searchsorted(time, side="right")), self.periods) - 1
+        share = float((time - self.times[period]) / self.accruals[period])
+        is_near = abs(share - round(share)) <= min(_NEAR / self.accruals[period], 0.25)
+        return float(period + (round(share) if is_near else share))
 
     def weights(self, flows: CashFlows) -> Vector:
         """The bonds to hold in place of the flows, shape (periods + 1,). They have the same value today."""

@@ -10,6 +10,8 @@ from ratesmile.base.errors import invalid
 from ratesmile.base.units import SAME_TIME
 
 DEFAULT_FIXED_PERIOD = "1Y"
+_MONTH = 365.25 / 365 / 12
+_LONGEST_ROLL = 8 / 365
 
 
 class Moment(NamedTuple):
@@ -34,6 +36,12 @@ FIXED_PERIOD = np.dtype([(name, float) for name in ("start", "end", "payment", "
 FLOATING_PERIOD = np.dtype([(name, float) for name in ("start", "end", "payment", "notional", "accrued")])
 
 
+def check_notionals(notionals: tuple[float, ...], periods: int, pointer: str) -> None:
+    if len(notionals) != periods:
+        message = f"has {len(notionals)} amounts for {periods} periods; give one for each"
+        raise invalid(pointer, f"{message}, counting a short first period and those already paid")
+
+
 class Legs(NamedTuple):
     """A swap's periods while a timeline is still working on them."""
 
@@ -42,9 +50,7 @@ class Legs(NamedTuple):
 
     def amortise(self, notionals: tuple[float, ...], pointer: str) -> None:
         floating, fixed = self
-        if len(notionals) != len(fixed):
-            message = f"has {len(notionals)} amounts for {len(fixed)} fixed periods; give one for each"
-            raise invalid(pointer, message + ", counting a short first period and those already paid")
+        check_notionals(notionals, len(fixed), pointer)
         fixed["notional"] = notionals
         floating["notional"] = fixed["notional"][np.searchsorted(fixed["end"], floating["end"])]
         changes = fixed["end"][:-1][np.diff(fixed["notional"]) != 0]
@@ -69,6 +75,24 @@ class Swap:
     @property
     def is_over(self) -> bool:
         return not len(self.fixed)
+
+    @property
+    def has_fixed(self) -> bool:
+        """Whether its first floating payment is already known."""
+        return bool(self.floating[0]["start"] >= self.floating[0]["end"])
+
+    @property
+    def tenor(self) -> float:
+        """Its length as the market names it."""
+        return self.nominal(self.end.time - self.start.time)
+
+    def nominal(self, years: float) -> float:
+        """Between two of its dates, a length that is within a roll of whole months is those months."""
+        if isinstance(self.end.label, str):
+            months = round(years / _MONTH)
+            if months and abs(years - months * _MONTH) < _LONGEST_ROLL:
+                return months / 12
+        return years
 
 
 class Fixing(NamedTuple):

@@ -21,6 +21,7 @@ from ratesmile.market.swaps import (
     Legs,
     Moment,
     Swap,
+    check_notionals,
 )
 
 _SHORTEST_STUB = 1e-6  # half a minute: anything shorter is rounding in the caller's numbers
@@ -49,6 +50,14 @@ class Timeline(ABC):
     def discounting(self) -> "Timeline":
         """The timeline of the swaps that the discount curve holds when there is a projection curve."""
         return self
+
+    def moment_at(self, time: float) -> Moment:
+        """A time of one of its own schedules, with its label."""
+        return Moment(time, time)
+
+    @abstractmethod
+    def bounds(self, start: float | str, end: float | str, pointer: str) -> tuple[Moment, Moment]:
+        """A trade's `start` and `end` as understood."""
 
     @abstractmethod
     def curve_time(self, time: float | str, pointer: str) -> Moment:
@@ -91,7 +100,13 @@ class Timeline(ABC):
 
     @abstractmethod
     def caplets(
-        self, start: float | str, end: float | str, period: float | str, backward_looking: bool, pointer: str
+        self,
+        start: float | str,
+        end: float | str,
+        period: float | str,
+        backward_looking: bool,
+        pointer: str,
+        notionals: Notionals = None,
     ) -> list[Fixing]:
         """The rate of each period of a cap that is yet to be paid. One that has fixed expires at 0."""
 
@@ -133,6 +148,10 @@ class YearTimeline(Timeline):
                 raise invalid(pointer, f"is more than {MAX_YEARS:g} years from the valuation date")
         return Moment(years, years)
 
+    def bounds(self, start: float | str, end: float | str, pointer: str) -> tuple[Moment, Moment]:
+        first = self.event(start, f"{pointer}/start")
+        return first, self.moment_at(self._end(first.time, None, end, pointer))
+
     def swap_at(
         self,
         expiry: Moment,
@@ -170,18 +189,26 @@ class YearTimeline(Timeline):
         return self._swap(0.0, end, fixed_period, None, pointer)
 
     def caplets(
-        self, start: float | str, end: float | str, period: float | str, backward_looking: bool, pointer: str
+        self,
+        start: float | str,
+        end: float | str,
+        period: float | str,
+        backward_looking: bool,
+        pointer: str,
+        notionals: Notionals = None,
     ) -> list[Fixing]:
-        first = self.event(start, f"{pointer}/start").time
-        last = self._end(first, None, end, pointer)
+        first, last = self.bounds(start, end, pointer)
+        periods = self._periods(first.time, last.time, years_of(period), f"{pointer}/period")
+        if notionals is not None:
+            check_notionals(notionals, len(periods), f"{pointer}/notionals")
         caplets = []
-        for opens, closes in self._periods(first, last, years_of(period), f"{pointer}/period"):
+        for index, (opens, closes) in enumerate(periods):
             if closes <= SAME_TIME:
                 continue
             if backward_looking and opens < -SAME_TIME:
                 message = "a backward-looking period is under way, and its fixings need market.conventions"
                 raise Unpriceable(message, "start")
-            swap = self._swap(opens, closes, math.inf, None, pointer)
+            swap = self._swap(opens, closes, math.inf, notionals and (notionals[index],), pointer)
             expiry, compounds_from = (closes, max(opens, 0.0)) if backward_looking else (opens, None)
             caplets.append(Fixing(swap, max(expiry, 0.0), compounds_from, expiry))
         return caplets

@@ -6,12 +6,14 @@ from pydantic import Field
 
 from ratesmile.models.bergomi_smm.parameters import BergomiSmm
 from ratesmile.models.heston_lmm.parameters import HestonLmm
+from ratesmile.models.quoted.cube import SabrCube
+from ratesmile.models.quoted.flat import QuotedBachelier, QuotedBlack
 from ratesmile.models.rebonato_lmm.parameters import RebonatoLmm
 from ratesmile.models.rough_fmm.parameters import RoughFmm
 from ratesmile.models.sabr_lmm.parameters import SabrLmm
 
 Model = Annotated[
-    RoughFmm | SabrLmm | RebonatoLmm | HestonLmm | BergomiSmm,
+    RoughFmm | SabrLmm | RebonatoLmm | HestonLmm | BergomiSmm | QuotedBachelier | QuotedBlack | SabrCube,
     Field(discriminator="type"),
 ]
 

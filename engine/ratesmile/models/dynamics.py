@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import ValidationError
 
-from ratesmile.base.arrays import Vector
+from ratesmile.base.arrays import Flags, Indices, Matrix, Vector
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.notices import Notices
 from ratesmile.base.runtime import TASK_WORK, Runtime
@@ -33,6 +33,53 @@ class PricedStrip(NamedTuple):
     mapped: SingleRateModel | None
 
 
+class Options(NamedTuple):
+    """All of a book's options on rates that have not yet fixed."""
+
+    fixings: Sequence[Fixing]  # (rates,)
+    forwards: Vector  # (rates,)
+    pointers: Sequence[str]  # (rates,) the first item that asked for each
+    rates: Indices  # (options,) which rate each is on
+    strikes: Vector  # (options,)
+
+    def variance_times(self) -> Vector:
+        return np.array([fixing.variance_time for fixing in self.fixings], float)
+
+    def by_rate(self) -> list[Indices]:
+        """The options on each rate."""
+        ends = np.cumsum(np.bincount(self.rates, minlength=len(self.fixings)))
+        return np.split(np.argsort(self.rates, kind="stable"), ends)[:-1]
+
+
+class PricedOptions(NamedTuple):
+    time_values: Vector  # (options,) NaN where the strike is unpriceable
+    vols: Matrix  # (2, options) normal and Black, over the variance time, where a formula gave them
+    unresolved: Flags  # (options,) where the time value is too small to tell
+    # The rest is by rate.
+    mapped: list[SingleRateModel | None]
+    failures: dict[int, Unpriceable]
+    why_lost: dict[int, str]  # the cause of its NaNs
+    warnings: dict[int, tuple[tuple[str, str], ...]]  # code and message
+
+    @classmethod
+    def blank(cls, options: Options) -> "PricedOptions":
+        count, mapped = len(options.strikes), [None] * len(options.fixings)
+        return cls(np.zeros(count), np.full((2, count), np.nan), np.zeros(count, bool), [*mapped], {}, {}, {})
+
+    def take(self, rate: int, options: Indices, priced: PricedStrip | Unpriceable) -> None:
+        if isinstance(priced, Unpriceable):
+            self.failures[rate] = priced
+            return
+        values, self.mapped[rate] = priced
+        self.time_values[options] = values.time_values
+        self.why_lost[rate], self.warnings[rate] = values.failure, values.warnings
+        for own, given in zip(self.vols, (values.normal_vols, values.black_vols), strict=True):
+            if given is not None:
+                own[options] = given
+        if values.unresolved is not None:
+            self.unresolved[options] = values.unresolved
+
+
 class Dynamics(ABC):
     @property
     @abstractmethod
@@ -51,6 +98,21 @@ class Dynamics(ABC):
     def price_strips(
         self, strips: Sequence[Strip], method: Approximation, runtime: Runtime, notices: Notices
     ) -> list[PricedStrip | Unpriceable]: ...
+
+    def price_options(
+        self, options: Options, method: Approximation, runtime: Runtime, notices: Notices
+    ) -> PricedOptions:
+        """As `price_strips`, in flat arrays. A model that can price them all at once overrides it."""
+        members, priced = options.by_rate(), PricedOptions.blank(options)
+        rates = zip(options.fixings, options.forwards.tolist(), members, options.pointers, strict=True)
+        strips = [
+            Strip(fixing, forward, options.strikes[own], place) for fixing, forward, own, place in rates
+        ]
+        for rate, strip in enumerate(self.price_strips(strips, method, runtime, notices)):
+            priced.take(rate, members[rate], strip)
+            if options.fixings[rate].compounds_from is not None:
+                priced.vols[:, members[rate]] = np.nan  # the smile's vols run to the expiry
+        return priced
 
     def prefers_simulation(self) -> bool:
         """Whether options are simulated when the request names no method."""

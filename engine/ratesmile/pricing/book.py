@@ -15,9 +15,10 @@ from ratesmile.market.market import ResolvedMarket
 from ratesmile.models.dynamics import TermStructure
 from ratesmile.pricing.linear import LinearPricer
 from ratesmile.pricing.options import OptionPricer
+from ratesmile.pricing.par_yield import ParYieldPricer
 from ratesmile.pricing.pricer import Context, Pricer
 from ratesmile.products.linear import BondContract, SwapContract
-from ratesmile.products.options import OptionContract
+from ratesmile.products.options import OptionContract, ParYieldContract
 from ratesmile.products.terms import Contract, Instrument
 from ratesmile.simulation.driver import simulate
 from ratesmile.simulation.estimates import Estimates, standard_errors
@@ -33,6 +34,7 @@ METHOD_DOC = (
 
 _PRICERS: dict[type[Contract], type[Pricer[Any]]] = {
     OptionContract: OptionPricer,
+    ParYieldContract: ParYieldPricer,
     SwapContract: LinearPricer,
     BondContract: LinearPricer,
 }
@@ -97,6 +99,8 @@ def value_book(book: Book, method: Approximation | MonteCarlo | None, context: C
         except Unpriceable as failure:
             valuation.failures[place] = failure
             continue
+        for code, name, message in contract.remarks:
+            context.notices.add(code, f"{book.pointers[place]}/{name}", message)
         kind = _PRICERS[type(contract)]
         by_default = method is None and kind.simulates_by_default(contract, context.model)
         groups[kind, by_default or isinstance(method, MonteCarlo)].append(place)

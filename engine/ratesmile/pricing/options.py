@@ -1,24 +1,23 @@
 """Swaptions, caps and floors. Both methods give each optionlet's time value, and share all that follows."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ratesmile.base.arrays import Matrix
+from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.units import SAME_TIME
 from ratesmile.market.swaps import Fixing
-from ratesmile.models.dynamics import Strip
+from ratesmile.models.dynamics import Options, TermStructure
+from ratesmile.pricing.option_details import option_details
 from ratesmile.pricing.pricer import Context, Pricer
-from ratesmile.products.option_payoffs import declare_legs, declare_time_value
+from ratesmile.products.option_payoffs import RateLegs, declare_legs, declare_time_value
 from ratesmile.products.options import OptionContract
-from ratesmile.simulation.estimates import Estimates, standard_errors
+from ratesmile.simulation.estimates import Estimates
 from ratesmile.simulation.sheet import Sheet
 from ratesmile.smiles.single_rate import Approximation, SingleRateModel, StripValues
-from ratesmile.smiles.vols import strip_vols, why_no_vol
 
 _FEWEST_PATHS = 20.0
 
@@ -43,38 +42,32 @@ class OptionPricer(Pricer[OptionContract]):
             if fixing.expiry > SAME_TIME:
                 self.open[fixing].append(number)
         self.time_values = np.zeros((len(self.fixings), 1))  # undiscounted, for each sample
-        self._own_vols = np.full(
-            (2, len(self.fixings)), np.nan
-        )  # normal and Black, where a formula gave them
-        self._unresolved = np.zeros(len(self.fixings), bool)  # where the time value is too small to tell
-        self._mapped: dict[Fixing, SingleRateModel] = {}
+        self.own_vols = np.full((2, len(self.fixings)), np.nan)  # normal and Black, where a formula gave them
+        self.unresolved = np.zeros(len(self.fixings), bool)  # where the time value is too small to tell
+        self.mapped: dict[int, SingleRateModel | None] = {}
 
     def approximate(self, method: Approximation) -> Matrix:
-        strips = [
-            Strip(fixing, float(self.forwards[numbers[0]]), self.strikes[numbers], self._pointer(numbers[0]))
-            for fixing, numbers in self.open.items()
-        ]
+        members = list(self.open.values())
+        leaders = [numbers[0] for numbers in members]
+        numbers = np.array([number for numbers in members for number in numbers], np.int64)
+        rates = np.repeat(np.arange(len(members)), [len(numbers) for numbers in members])
+        pointers = [self.pointers[owner] for owner in self.owners[leaders].tolist()]
+        options = Options(list(self.open), self.forwards[leaders], pointers, rates, self.strikes[numbers])
         context = self.context
-        for strip, priced in zip(
-            strips, context.model.price_strips(strips, method, context.runtime, context.notices), strict=True
-        ):
-            numbers = self.open[strip.fixing]
-            if isinstance(priced, Unpriceable):
-                self._fail(numbers, priced)
-                continue
-            values = priced.values
-            self.time_values[numbers, 0] = values.time_values
-            for own, given in zip(self._own_vols, (values.normal_vols, values.black_vols), strict=True):
-                if given is not None and strip.fixing.compounds_from is None:
-                    own[numbers] = given
-            if values.unresolved is not None:
-                self._unresolved[numbers] = values.unresolved
-            if priced.mapped is not None:
-                self._mapped[strip.fixing] = priced.mapped
-            for code, message in values.warnings:
-                context.notices.add(code, strip.pointer, message)
-            if (lost := np.isnan(values.time_values)).any():
-                self._fail(np.array(numbers)[lost].tolist(), Unpriceable(values.failure, "strike"))
+        priced = context.model.price_options(options, method, context.runtime, context.notices)
+        self.time_values[numbers, 0] = priced.time_values
+        self.own_vols[:, numbers], self.unresolved[numbers] = priced.vols, priced.unresolved
+        self.mapped = dict(
+            zip(numbers.tolist(), (priced.mapped[rate] for rate in rates.tolist()), strict=True)
+        )
+        for rate, failure in priced.failures.items():
+            self._fail(members[rate], failure)
+        for lost in np.flatnonzero(np.isnan(priced.time_values)).tolist():
+            cause = priced.why_lost.get(int(rates[lost]), StripValues.failure)
+            self._fail([numbers[lost]], Unpriceable(cause, "strike"))
+        for rate, warnings in priced.warnings.items():
+            for code, message in warnings:
+                context.notices.add(code, pointers[rate], message)
         return self._prices()
 
     def declare(self, sheet: Sheet) -> None:
@@ -84,73 +77,44 @@ class OptionPricer(Pricer[OptionContract]):
             legs = declare_legs(sheet, fixing)
             sheet.expiries.add(fixing.expiry)
             self._simulated += numbers
-            self._estimates += [
-                declare_time_value(sheet, legs, strike) for strike in self.strikes[numbers].tolist()
-            ]
+            self._estimates += [self._declare_option(sheet, legs, number) for number in numbers]
+
+    def _declare_option(self, sheet: Sheet, legs: RateLegs, number: int) -> int:
+        return declare_time_value(sheet, legs, self.strikes.item(number))
+
+    def _time_values_of(self, samples: Matrix, numbers: list[int]) -> Matrix:
+        """From the estimates that `_declare_option` asked for, per unit of annuity."""
+        return samples
 
     def read(self, estimates: Estimates) -> Matrix:
         samples = estimates.samples[self._estimates] / self.annuities[self._simulated, None]
         self.time_values = np.zeros((len(self.fixings), samples.shape[1]))
         # On a handful of paths the controls can push a price below zero.
-        self.time_values[self._simulated] = samples - np.minimum(samples.mean(axis=1, keepdims=True), 0.0)
+        samples -= np.minimum(samples.mean(axis=1, keepdims=True), 0.0)
+        self.time_values[self._simulated] = self._time_values_of(samples, self._simulated)
         self._carrying_paths = np.full(len(self.fixings), np.inf)
         self._carrying_paths[self._simulated] = estimates.carrying_paths[self._estimates]
-        self._unresolved = (self._carrying_paths == 0) & (self.strikes > self.context.model.lowest_rate())
+        self.unresolved = (self._carrying_paths == 0) & (self.strikes > self.context.model.lowest_rate())
         return self._prices()
 
     def details(self, notionals: Sequence[float]) -> list[dict[str, Any]]:
-        is_simulated = self.time_values.shape[1] > 1
-        self._warn(is_simulated)
-        times = np.array([fixing.variance_time for fixing in self.fixings])
-        means, shift = self.time_values.mean(axis=1), self.context.model.black_shift
-        values = StripValues(
-            means, normal_vols=self._own_vols[0], black_vols=self._own_vols[1], unresolved=self._unresolved
-        )
-        normal, black = strip_vols(self.forwards, self.strikes, times, values, shift)
-        with np.errstate(all="ignore"):
-            vegas = np.sqrt(times / (2 * np.pi)) * np.exp(
-                -0.5 * ((self.forwards - self.strikes) / normal) ** 2 / times
-            )
-            errors = standard_errors(self.time_values)
-            vol_errors = np.where((errors > 0) | np.isnan(normal), errors / vegas, 0.0)
-        columns = (self.forwards, self.annuities, times, means, normal, black, vol_errors)
-        rows = list(zip(*(column.tolist() for column in columns), strict=True))
-        details: list[dict[str, Any]] = []
-        for index, contract in enumerate(self.contracts):
-            own = rows[self.firsts[index] : self.firsts[index + 1]]
-            if len(own) != 1 or index in self.failures:
-                annuity = sum(row[1] for row in own)
-                details.append(
-                    {
-                        "forward": sum(row[0] * row[1] for row in own) / annuity if annuity else None,
-                        "annuity": annuity,
-                    }
-                )
-                continue
-            forward, annuity, time, time_value, *vols = own[0]
-            if math.isnan(vols[0] + vols[1]):
-                self.context.notices.add(
-                    "no_vol",
-                    self.pointers[index],
-                    why_no_vol(forward, contract.strike, time, time_value, shift),
-                )
-            detail = {"forward": forward, "annuity": annuity}
-            for name, vol in zip(("normal_vol", "black_vol", "normal_vol_std_error"), vols, strict=True):
-                detail[name] = vol if math.isfinite(vol) else None
-            if contract.fixings[0] in self._mapped:
-                detail["mapped"] = self._mapped[contract.fixings[0]]
-            details.append(detail)
-        return details
+        self._warn(is_simulated=self.time_values.shape[1] > 1)
+        return option_details(self, notionals)
+
+    def optionlet_prices(self) -> Matrix:
+        """Shape (optionlets, samples)."""
+        time_values = (self.calls + self.puts)[:, None] * self.time_values
+        return self.annuities[:, None] * (self._intrinsic_values()[:, None] + time_values)
+
+    def _intrinsic_values(self) -> Vector:
+        gains = self.forwards - self.strikes
+        return np.asarray(self.calls * np.maximum(gains, 0.0) + self.puts * np.maximum(-gains, 0.0))
 
     def _prices(self) -> Matrix:
-        gains = self.forwards - self.strikes
-        intrinsic = self.calls * np.maximum(gains, 0.0) + self.puts * np.maximum(-gains, 0.0)
-        values = self.annuities[:, None] * (
-            intrinsic[:, None] + (self.calls + self.puts)[:, None] * self.time_values
-        )
-        return self._by_contract(values)
+        with np.errstate(all="ignore"):  # the caller reports what is not finite
+            return self.by_contract(self.optionlet_prices())
 
-    def _by_contract(self, values: Matrix) -> Matrix:
+    def by_contract(self, values: Matrix) -> Matrix:
         sums = np.zeros((len(self.contracts), *values.shape[1:]))
         np.add.at(sums, self.owners, values)
         return sums
@@ -162,19 +126,21 @@ class OptionPricer(Pricer[OptionContract]):
                 f"the model keeps rates above {lowest + 0.0:.4%}, so this strike has its intrinsic value"
             )
             notices.add("intrinsic_value", f"{self.pointers[owner]}/strike", message)
+        if isinstance(model := self.context.model, TermStructure):
+            for fixing, numbers in self.open.items():
+                if warning := model.grid.short_rate_warning(fixing.swap):
+                    for owner in self.owners[numbers].tolist():
+                        notices.add("coarse_grid", self.pointers[owner], warning)
         if is_simulated:
             # A cap is well sampled if any of its periods is: that one carries the time value.
             sampled = np.isfinite(self._carrying_paths) & (self.strikes > lowest)
-            paths = self._by_contract(np.where(sampled, self._carrying_paths, 0.0))
+            paths = self.by_contract(np.where(sampled, self._carrying_paths, 0.0))
             for owner in np.unique(self.owners[sampled & (paths[self.owners] < _FEWEST_PATHS)]).tolist():
                 message = (
                     f"the time value rests on about {paths[owner]:.0f} path(s), so neither it nor its "
                     "standard error is reliable; use more paths or the approximation"
                 )
                 notices.add("far_wing", f"{self.pointers[owner]}/strike", message)
-
-    def _pointer(self, optionlet: int) -> str:
-        return self.pointers[int(self.owners[optionlet])]
 
     def _fail(self, optionlets: list[int], failure: Unpriceable) -> None:
         for owner in self.owners[optionlets].tolist():

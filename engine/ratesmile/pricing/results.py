@@ -15,6 +15,23 @@ PRICE_UNIT = "currency: today's value, times the notional"
 WHEN_UNIT = "years from today, or an ISO date where the market has dates"
 
 
+class CapPeriod(Schema):
+    """One caplet or floorlet."""
+
+    expiry: float | str = doc("When its rate is known.", WHEN_UNIT, 1.0)
+    start: float | str = doc("When it starts to accrue.", WHEN_UNIT, 1.0)
+    end: float | str = doc("When it stops accruing.", WHEN_UNIT, 1.5)
+    payment: float | str = doc("When it pays.", WHEN_UNIT, 1.5)
+    accrual: float = doc("Its length by the day count.", "years", 0.5)
+    forward: float = doc("Its rate, with any part that has fixed.", "decimal", 0.0404)
+    annuity: float = doc("Today's value of a rate of 1.", "years, per unit of notional", 0.471)
+    price: float = doc("Its part of the price.", PRICE_UNIT, 1_974.9)
+    std_error: float = doc("The sampling error of that part.", PRICE_UNIT, 2.1)
+    normal_vol: float | None = doc("Its own normal vol, if one exists.", "decimal", 0.0096)
+    black_vol: float | None = doc("Its own Black vol, if one exists.", "decimal", 0.238)
+    normal_vol_std_error: float | None = doc("The sampling error of `normal_vol`.", "decimal", 1.2e-5)
+
+
 class PriceResult(Schema):
     id: str | None = doc("The instrument's own, if it had one.", NO_UNIT, "trade-17", default=None)
     type: str = doc("The instrument.", NO_UNIT, "swaption")
@@ -40,17 +57,30 @@ class PriceResult(Schema):
     strike: float | None = doc("The strike's level.", "decimal", 0.0408, default=None)
     side: str | None = doc("As posted, or its default.", NO_UNIT, "payer", default=None)
     fixing: str | None = doc("As posted, or its default.", NO_UNIT, "forward_looking", default=None)
+    settlement: str | None = doc("As posted, or its default.", NO_UNIT, "physical", default=None)
 
     forward: float | None = doc("The swap's or the leg's par rate.", "decimal", 0.0408, default=None)
     annuity: float | None = doc(
-        "Today's value of the fixed leg at a rate of 1.", "years, per unit of notional", 3.64, default=None
+        "Today's value of the fixed leg at a rate of 1; under `cash_par_yield`, of the cash annuity at the "
+        "forward.",
+        "years, per unit of notional",
+        3.64,
+        default=None,
     )
-    normal_vol: float | None = doc("The implied normal vol, if one exists.", "decimal", 0.0096, default=None)
+    forward_premium: float | None = doc(
+        "The price, if it is paid on the expiry.", "currency, times the notional", 38_113.3, default=None
+    )
+    normal_vol: float | None = doc(
+        "The implied normal vol, if one exists. A cap's is its flat vol.", "decimal", 0.0096, default=None
+    )
     black_vol: float | None = doc(
         "The implied Black vol with the model's shift, if one exists.", "decimal", 0.238, default=None
     )
     normal_vol_std_error: float | None = doc(
         "The sampling error of `normal_vol`.", "decimal", 1.2e-5, default=None
+    )
+    periods: tuple[CapPeriod, ...] | None = doc(
+        "A cap's periods that are yet to be paid.", NO_UNIT, None, default=None
     )
     mapped: SmileModel | None = doc(
         "The single-rate model that priced it, which `/v1/smile` takes as it is.",

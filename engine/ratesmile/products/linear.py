@@ -2,13 +2,26 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
 
 from ratesmile.base.schema import NO_UNIT, doc
 from ratesmile.base.units import SAME_TIME, TIME_UNIT, Time, strike_at
 from ratesmile.market.market import ResolvedMarket
 from ratesmile.market.swaps import Swap
-from ratesmile.products.terms import Contract, FixedPeriodField, Instrument, StrikeField, TenorField
+from ratesmile.products.terms import (
+    Contract,
+    EndField,
+    FixedPeriodField,
+    Instrument,
+    NotionalsField,
+    StrikeField,
+    TenorOrEndField,
+    check_one_amount,
+    check_tenor_or_end,
+    finished,
+)
 from ratesmile.simulation.sheet import Control, Sheet
 
 
@@ -42,7 +55,8 @@ class SwapContract(LinearContract):
         )
 
     def details(self, market: ResolvedMarket) -> dict[str, Any]:
-        return market.value(self.swap)._asdict()
+        forward, annuity = market.value(self.swap)
+        return {"forward": None if self.swap.is_over else forward, "annuity": annuity}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,21 +74,31 @@ class InterestRateSwap(Instrument):
     """Fixed against floating."""
 
     type: Literal["swap"] = doc("The instrument.", NO_UNIT, "swap")
-    start: Time = doc("When it starts to accrue.", TIME_UNIT, "1Y")
-    tenor: TenorField
+    start: Time = doc("When it starts to accrue. A date in the past needs `market.fixings`.", TIME_UNIT, "1Y")
+    tenor: TenorOrEndField = None
+    end: EndField = None
     strike: StrikeField
     side: Literal["payer", "receiver"] = doc(
         "A payer pays the fixed rate.", NO_UNIT, "payer", default="payer"
     )
     fixed_period: FixedPeriodField = None
+    notionals: NotionalsField = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_tenor_or_end(self.tenor, self.end)
+        check_one_amount(self.notional, self.notionals)
+        return self
 
     def resolve(self, market: ResolvedMarket, pointer: str) -> SwapContract:
-        swap = market.timeline.swap_from(self.start, self.tenor, self.fixed_period, pointer)
+        swap = market.timeline.swap_from(
+            self.start, self.tenor, self.fixed_period, pointer, end=self.end, notionals=self.notionals
+        )
         strike = strike_at(self.strike, market.value(swap).forward)
         terms = {"start": swap.start.label, "end": swap.end.label, "strike": strike, "side": self.side}
-        return SwapContract(
-            terms, swap.last_payment, "tenor", swap, strike, 1.0 if self.side == "payer" else -1.0
-        )
+        remarks = finished(terms, self.strike, "start", "no payment is left") if swap.is_over else ()
+        field, sign = "end" if self.tenor is None else "tenor", 1.0 if self.side == "payer" else -1.0
+        return SwapContract(terms, swap.last_payment, field, swap, strike, sign, remarks=remarks)
 
 
 class ZeroBond(Instrument):

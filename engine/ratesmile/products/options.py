@@ -1,13 +1,27 @@
 """Swaptions, caps and floors: each is a sum of options on swap rates, paid on the swaps' annuities."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
+
+from pydantic import model_validator
 
 from ratesmile.base.schema import NO_UNIT, doc
 from ratesmile.base.units import LENGTH_UNIT, TIME_UNIT, Length, Time, strike_at
 from ratesmile.market.market import ResolvedMarket
 from ratesmile.market.swaps import Fixing
-from ratesmile.products.terms import Contract, FixedPeriodField, Instrument, StrikeField, TenorField
+from ratesmile.products.terms import (
+    Contract,
+    EndField,
+    FixedPeriodField,
+    Instrument,
+    NotionalsField,
+    Remark,
+    StrikeField,
+    TenorOrEndField,
+    check_one_amount,
+    check_tenor_or_end,
+    finished,
+)
 
 
 class Holding(NamedTuple):
@@ -22,6 +36,11 @@ _HOLDINGS = {
     "cap": Holding(1, 0),
     "floor": Holding(0, 1),
 }
+_TERM_FIXING = Remark(
+    "term_fixing",
+    "fixing",
+    "a forward-looking period that has fixed reads market.fixings as a term rate, not as the overnight rate",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +48,15 @@ class OptionContract(Contract):
     fixings: tuple[Fixing, ...]
     strike: float
     holding: Holding  # on each rate
+    has_periods: bool = False  # whether its result lists them
 
     @property
     def size(self) -> int:
         return len(self.fixings)
+
+
+class ParYieldContract(OptionContract):
+    """A swaption that pays cash on the annuity of a flat curve at the swap rate."""
 
 
 class Swaption(Instrument):
@@ -40,7 +64,11 @@ class Swaption(Instrument):
 
     type: Literal["swaption"] = doc("The instrument.", NO_UNIT, "swaption")
     expiry: Time = doc("When it can be exercised.", TIME_UNIT, "5Y")
-    tenor: TenorField
+    tenor: TenorOrEndField = None
+    start: Time | None = doc(
+        "The swap's booked start; by default the expiry, plus the spot lag.", TIME_UNIT, None, default=None
+    )
+    end: EndField = None
     strike: StrikeField
     side: Literal["payer", "receiver", "straddle"] = doc(
         "A payer may pay the fixed rate. A straddle is a payer and a receiver.",
@@ -49,10 +77,31 @@ class Swaption(Instrument):
         default="payer",
     )
     fixed_period: FixedPeriodField = None
+    notionals: NotionalsField = None
+    settlement: Literal["physical", "cash_collateralized", "cash_par_yield"] = doc(
+        "What exercise gives: the swap, its value, or its value at a flat yield of the swap rate.",
+        NO_UNIT,
+        "physical",
+        default="physical",
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_tenor_or_end(self.tenor, self.end)
+        check_one_amount(self.notional, self.notionals)
+        return self
 
     def resolve(self, market: ResolvedMarket, pointer: str) -> OptionContract:
         expiry = market.timeline.event(self.expiry, f"{pointer}/expiry")
-        swap = market.timeline.swap_at(expiry, self.tenor, self.fixed_period, pointer)
+        swap = market.timeline.swap_at(
+            expiry,
+            self.tenor,
+            self.fixed_period,
+            pointer,
+            start=self.start,
+            end=self.end,
+            notionals=self.notionals,
+        )
         strike = strike_at(self.strike, market.value(swap).forward)
         terms = {
             "expiry": expiry.label,
@@ -60,9 +109,14 @@ class Swaption(Instrument):
             "end": swap.end.label,
             "strike": strike,
             "side": self.side,
+            "settlement": self.settlement,
         }
-        fixing = Fixing(swap, max(expiry.time, 0.0))
-        return OptionContract(terms, swap.last_payment, "tenor", (fixing,), strike, _HOLDINGS[self.side])
+        field, holding = "end" if self.tenor is None else "tenor", _HOLDINGS[self.side]
+        if swap.is_over:
+            remarks = finished(terms, self.strike, "expiry", "the option has expired")
+            return OptionContract(terms, 0.0, field, (), strike, holding, remarks=remarks)
+        kind = ParYieldContract if self.settlement == "cash_par_yield" else OptionContract
+        return kind(terms, swap.last_payment, field, (Fixing(swap, expiry.time),), strike, holding)
 
 
 class CapOrFloor(Instrument):
@@ -80,18 +134,33 @@ class CapOrFloor(Instrument):
         "backward_looking",
         default=None,
     )
+    notionals: NotionalsField = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_one_amount(self.notional, self.notionals)
+        return self
 
     def resolve(self, market: ResolvedMarket, pointer: str) -> OptionContract:
-        fixing = self.fixing or ("backward_looking" if market.timeline.overnight else "forward_looking")
-        rates = market.timeline.caplets(
-            self.start, self.end, self.period, fixing == "backward_looking", pointer
+        timeline = market.timeline
+        fixing = self.fixing or ("backward_looking" if timeline.overnight else "forward_looking")
+        start, end = timeline.bounds(self.start, self.end, pointer)
+        rates = timeline.caplets(
+            self.start, self.end, self.period, fixing == "backward_looking", pointer, self.notionals
         )
         values = [market.value(rate.swap) for rate in rates]
         annuity = sum(value.annuity for value in values)
         par_rate = sum(value.forward * value.annuity for value in values) / annuity if annuity else 0.0
         strike = strike_at(self.strike, par_rate)
-        terms: dict[str, float | str] = {"strike": strike, "fixing": fixing}
-        if rates:
-            terms |= {"start": rates[0].swap.start.label, "end": rates[-1].swap.end.label}
-        last_time = rates[-1].swap.last_payment if rates else 0.0
-        return OptionContract(terms, last_time, "end", tuple(rates), strike, _HOLDINGS[self.type])
+        terms: dict[str, Any] = {"start": start.label, "end": end.label, "strike": strike, "fixing": fixing}
+        remarks: tuple[Remark, ...] = ()
+        if not rates:
+            remarks = finished(terms, self.strike, "end", "no payment is left")
+        elif timeline.overnight and fixing == "forward_looking" and rates[0].swap.has_fixed:
+            remarks = (_TERM_FIXING,)
+        if len(rates) == 1:
+            terms["expiry"] = rates[0].label
+        last_time, holding = rates[-1].swap.last_payment if rates else 0.0, _HOLDINGS[self.type]
+        return OptionContract(
+            terms, last_time, "end", tuple(rates), strike, holding, has_periods=True, remarks=remarks
+        )

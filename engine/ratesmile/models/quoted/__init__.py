@@ -1,0 +1,1 @@
+"""Quoted-smile models: they give each rate a smile directly, with no grid and no simulation."""

@@ -1,0 +1,179 @@
+"""A SABR smile for each rate: its vol at the money, rho and nu are interpolated, and alpha is solved."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ratesmile.base.arrays import Matrix, Vector
+from ratesmile.base.errors import Unpriceable, invalid
+from ratesmile.base.runtime import Runtime
+from ratesmile.models.dynamics import Options, PricedOptions, PricedStrip
+from ratesmile.models.quoted.cube_kernels import hagan_alphas, hagan_smiles
+from ratesmile.models.quoted.dynamics import QuotedSmiles, forward_too_low
+from ratesmile.models.quoted.surface import Surface
+from ratesmile.smiles.closed_forms import bachelier_time_value, black_time_value, implied_black_deviation
+from ratesmile.smiles.sabr.exact import exact_strip, exact_work
+from ratesmile.smiles.sabr.model import Sabr
+from ratesmile.smiles.single_rate import Approximation, Precision
+from ratesmile.smiles.vols import strip_vols
+
+CubeFormula = Literal["hagan_normal", "hagan", "exact"]
+
+_ATM_TIME_VALUE = 1 / math.sqrt(2 * math.pi)  # for each unit of normal deviation
+_LARGEST_ALPHA = 1e6  # as `Sabr` takes it
+_HAGAN_WORK = 5e3  # for one option
+_EXACT_SOLVES = 10  # about as many smiles as the search for one alpha takes
+_EXACT_WIDENINGS = 12
+_NO_VOL = "Hagan's expansion gives no positive vol here: it fails when nu² × expiry or the vol is large"
+
+
+class ExactRate(NamedTuple):
+    forward: float
+    time: float
+    vol: float
+    rho: float
+    nu: float
+    strikes: Vector
+    precision: Precision
+
+
+@dataclass(frozen=True)
+class SabrFamily:
+    """What all of a cube's smiles share. Forwards and strikes are not yet shifted."""
+
+    beta: float
+    shift: float
+    formula: CubeFormula
+
+    @property
+    def lowest_rate(self) -> float:
+        return -math.inf if self.formula == "hagan_normal" and self.beta == 0 else -self.shift
+
+    def rate_work(self, precision: Precision) -> float:
+        return _EXACT_SOLVES * exact_work(1, True, precision) if self.formula == "exact" else _HAGAN_WORK
+
+    def smile(self, alpha: float, rho: float, nu: float) -> Sabr:
+        return Sabr(type="sabr", alpha=alpha, beta=self.beta, rho=rho, nu=nu, shift=self.shift)
+
+    def atm_normal_vol(self, forward: float, time: float, alpha: float, rho: float, nu: float) -> float:
+        """NaN if the formula gives none."""
+        strikes = np.array([forward])
+        values = self.smile(alpha, rho, nu).price_strip(forward, time, strikes, self.formula)
+        return float(strip_vols(forward, strikes, time, values, self.shift)[0][0])
+
+    def hagan_alphas(
+        self, forwards: Vector, times: Vector, vols: Vector, rhos: Vector, nus: Vector
+    ) -> Vector:
+        """The alphas that give these normal vols at the money; NaN where there is none."""
+        levels, normal = forwards + self.shift, self.formula != "hagan"
+        if not normal:
+            roots = np.sqrt(times)
+            vols = implied_black_deviation(levels, levels, _ATM_TIME_VALUE * vols * roots) / roots
+        return hagan_alphas(normal, levels, times, vols, self.beta, rhos, nus)
+
+    def exact_alpha(self, rate: ExactRate) -> float:
+        level, target = rate.forward + self.shift, _ATM_TIME_VALUE * rate.vol * math.sqrt(rate.time)
+
+        def miss(log_alpha: float) -> float:
+            parameters = (math.exp(log_alpha), self.beta, rate.rho, rate.nu)
+            strip = exact_strip(level, rate.time, np.array([level]), *parameters, rate.precision)
+            return float(strip.time_values[0] / target - 1)
+
+        near = math.log(rate.vol) - self.beta * math.log(level)
+        direction = 1.0 if miss(near) < 0 else -1.0
+        for widening in range(_EXACT_WIDENINGS if target < level else 0):
+            far = near + 0.1 * direction * 1.4**widening
+            if direction * miss(far) >= 0:
+                return math.exp(brentq(miss, near, far, xtol=1e-12))
+            near = far
+        return math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class CubeSmiles(QuotedSmiles):
+    family: SabrFamily
+    surface: Surface  # of the normal vol at the money, rho and nu
+
+    @property
+    def black_shift(self) -> float:
+        return self.family.shift
+
+    def lowest_rate(self) -> float:
+        return self.family.lowest_rate
+
+    def quote(self, options: Options, method: Approximation, runtime: Runtime) -> PricedOptions:
+        formula = self.family.formula
+        if method.formula not in (None, formula):
+            message = (
+                f"the cube's parameters are quoted through {formula!r}; to use another, set model.formula"
+            )
+            raise invalid("/method/formula", message)
+        work = len(options.fixings) * self.family.rate_work(method.precision)
+        runtime.charge(work + _HAGAN_WORK * len(options.strikes), pointer="/instruments")
+        places = np.array([(fixing.expiry, fixing.swap.tenor) for fixing in options.fixings]).reshape(-1, 2)
+        parameters = self.surface.at(*places.T)
+        if formula == "exact":
+            return self._exact(options, parameters, method.precision, runtime)
+        return self._hagan(options, parameters)
+
+    def _hagan(self, options: Options, parameters: Matrix) -> PricedOptions:
+        family, rates, times = self.family, options.rates, options.variance_times()
+        atm_vols, rhos, nus = parameters
+        alphas = family.hagan_alphas(options.forwards, times, atm_vols, rhos, nus)
+        normal = family.formula == "hagan_normal"
+        levels, strikes = options.forwards[rates] + family.shift, options.strikes + family.shift
+        vols, arbitrage = hagan_smiles(
+            normal, levels, strikes, times[rates], alphas[rates], family.beta, rhos[rates], nus[rates]
+        )
+        priced = PricedOptions.blank(options)
+        priced.vols[int(not normal)] = vols
+        priced.time_values[:] = (bachelier_time_value if normal else black_time_value)(
+            levels, strikes, vols * np.sqrt(times)[rates]
+        )
+        priced.why_lost.update(dict.fromkeys(rates[np.isnan(vols)].tolist(), _NO_VOL))
+        for rate, strike in zip(rates[arbitrage].tolist(), options.strikes[arbitrage].tolist(), strict=True):
+            message = f"Hagan's expansion implies a negative density at the strike {strike:.4%}"
+            priced.warnings[rate] = (("negative_density", f"{message}, so prices near it allow arbitrage"),)
+        for rate, terms in enumerate(zip(alphas.tolist(), rhos.tolist(), nus.tolist(), strict=True)):
+            if 0 < terms[0] <= _LARGEST_ALPHA:
+                priced.mapped[rate] = family.smile(*terms)
+            else:
+                priced.failures[rate] = _no_alpha(atm_vols[rate], *terms[1:])
+        return priced
+
+    def _exact(
+        self, options: Options, parameters: Matrix, precision: Precision, runtime: Runtime
+    ) -> PricedOptions:
+        members = options.by_rate()
+        columns = (options.forwards, options.variance_times(), *parameters)
+        rates = [
+            ExactRate._make((*terms, options.strikes[own], precision))
+            for own, *terms in zip(members, *(column.tolist() for column in columns), strict=True)
+        ]
+        priced = PricedOptions.blank(options)
+        for rate, strip in enumerate(runtime.run(price_exactly, self.family, rates)):
+            priced.take(rate, members[rate], strip)
+        return priced
+
+
+def price_exactly(family: SabrFamily, rate: ExactRate) -> PricedStrip | Unpriceable:
+    if rate.forward <= family.lowest_rate:
+        return forward_too_low(rate.forward, family.lowest_rate)
+    try:
+        if not 0 < (alpha := family.exact_alpha(rate)) <= _LARGEST_ALPHA:
+            return _no_alpha(rate.vol, rate.rho, rate.nu)
+        smile = family.smile(alpha, rate.rho, rate.nu)
+        values = smile.price_strip(rate.forward, rate.time, rate.strikes, "exact", rate.precision)
+    except Unpriceable as failure:
+        return failure
+    return PricedStrip(values, smile)
+
+
+def _no_alpha(vol: float, rho: float, nu: float) -> Unpriceable:
+    return Unpriceable(
+        f"no alpha gives the cube's vol at the money, {vol * 1e4:.4g} bp, with rho {rho:.3g} and nu {nu:.3g} "
+        "at this expiry and forward; raise model.shift, or add a node here with a lower nu"
+    )

@@ -1,0 +1,55 @@
+"""Bachelier's and Black's models with one vol for every rate and strike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ratesmile.base.notices import Notices
+from ratesmile.base.runtime import Runtime
+from ratesmile.market.market import ResolvedMarket
+from ratesmile.models.dynamics import Options, PricedOptions
+from ratesmile.models.quoted.dynamics import QuotedSmiles
+from ratesmile.smiles.bachelier import Bachelier
+from ratesmile.smiles.black import Black
+from ratesmile.smiles.closed_forms import CLOSED_FORM_WORK, bachelier_time_value, black_time_value
+from ratesmile.smiles.single_rate import Approximation
+
+
+@dataclass(frozen=True, eq=False)
+class FlatSmiles(QuotedSmiles):
+    smile: Bachelier | Black
+
+    @property
+    def black_shift(self) -> float:
+        return self.smile.black_shift()
+
+    def lowest_rate(self) -> float:
+        return self.smile.lowest_rate("exact")
+
+    def quote(self, options: Options, method: Approximation, runtime: Runtime) -> PricedOptions:
+        self.smile.choose_formula(method)
+        runtime.charge(CLOSED_FORM_WORK * len(options.strikes), pointer="/instruments")
+        is_black = isinstance(self.smile, Black)
+        priced = PricedOptions.blank(options)
+        priced.time_values[:] = (black_time_value if is_black else bachelier_time_value)(
+            options.forwards[options.rates] + self.black_shift,
+            options.strikes + self.black_shift,
+            self.smile.vol * np.sqrt(options.variance_times())[options.rates],
+        )
+        priced.vols[int(is_black), options.strikes > self.lowest_rate()] = self.smile.vol
+        priced.mapped[:] = [self.smile] * len(options.fixings)
+        return priced
+
+
+class QuotedBachelier(Bachelier):
+    """One normal vol for every rate and strike."""
+
+    def resolve(self, market: ResolvedMarket, runtime: Runtime, notices: Notices, pointer: str) -> FlatSmiles:
+        return FlatSmiles(Bachelier.model_construct(type="bachelier", vol=self.vol))
+
+
+class QuotedBlack(Black):
+    """One shifted Black vol for every rate and strike."""
+
+    def resolve(self, market: ResolvedMarket, runtime: Runtime, notices: Notices, pointer: str) -> FlatSmiles:
+        return FlatSmiles(Black.model_construct(type="black", vol=self.vol, shift=self.shift))

@@ -1,0 +1,45 @@
+"""Swaptions settled in cash at the par yield. Their vols are quoted through the market's formula:
+
+price = P(start) × C(forward) × the undiscounted option, with C the cash annuity
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ratesmile.base.arrays import Matrix
+from ratesmile.models.dynamics import Dynamics, TermStructure
+from ratesmile.pricing.options import OptionPricer
+from ratesmile.pricing.pricer import Context
+from ratesmile.products.option_payoffs import RateLegs
+from ratesmile.products.options import OptionContract
+from ratesmile.products.par_yield import ParYieldStage, cash_annuity
+from ratesmile.simulation.sheet import Sheet
+
+
+class ParYieldPricer(OptionPricer):
+    def __init__(
+        self, contracts: Sequence[OptionContract], pointers: Sequence[str], context: Context
+    ) -> None:
+        super().__init__(contracts, pointers, context)
+        swaps = [fixing.swap for fixing in self.fixings]
+        self._bonds = context.market.discount.discounts(np.array([swap.start.time for swap in swaps]))
+        self.annuities = self._bonds * list(map(cash_annuity, swaps, self.forwards.tolist()))
+
+    @classmethod
+    def simulates_by_default(cls, contract: OptionContract, model: Dynamics) -> bool:
+        return isinstance(model, TermStructure)
+
+    def _declare_option(self, sheet: Sheet, legs: RateLegs, number: int) -> int:
+        """The whole payoff, since puts and calls on a cash annuity obey no parity."""
+        swap, expiry, *_ = self.fixings[number]
+        bond = sheet.row(expiry, sheet.grid.bond_weights(swap.start.time))
+        inputs = (legs.floating.column, legs.annuity.column, bond.column)
+        terms = (self.strikes[number], self.calls[number], self.puts[number])
+        return sheet.estimate(
+            sheet.stage(ParYieldStage).add_option(sheet, swap, inputs, terms), (*legs, bond)
+        )
+
+    def _time_values_of(self, samples: Matrix, numbers: list[int]) -> Matrix:
+        time_values = samples - self._intrinsic_values()[numbers, None]
+        return np.asarray(time_values / (self.calls + self.puts)[numbers, None])
