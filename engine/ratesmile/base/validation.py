@@ -39,6 +39,9 @@ def validate(request_type: type[RequestT], request: RequestT | Mapping[str, Any]
         return request_type.model_validate(request)
     except ValidationError as failure:
         found = failure.errors(include_url=False, include_input=False)
+    # A list whose first entry is wrong also counts as empty, which is no fault of its own.
+    holders = {error["loc"][:depth] for error in found for depth in range(len(error["loc"]))}
+    found = [error for error in found if not (error["type"] == "too_short" and error["loc"] in holders)]
     errors = tuple(_field_error(error, request) for error in found[:MAX_ERRORS])
     detail = "; ".join(f"{pointer or 'the request'}: {message}" for pointer, message in errors[:3])
     if len(found) > 3:
