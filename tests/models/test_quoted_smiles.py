@@ -120,8 +120,18 @@ def test_below_the_shift_a_forward_is_unpriceable_and_a_strike_is_intrinsic(mode
 def test_where_hagan_fails_the_item_says_so():
     found = answer(cube(node(rho=-0.95, nu=1.3)), [swaption(20, 1), swaption(0.5, 1)])
     assert found.failed == 1 and "no alpha" in found.results[0].error.message
-    found = answer(cube(node(nu=0.6), shift=0), [swaption(20, 1, 0.002)])
-    assert [warning.code for warning in found.warnings if warning.code != "no_vol"][0] == "negative_density"
+
+
+@pytest.mark.parametrize("formula", ["hagan_normal", "hagan"])
+def test_a_negative_density_is_warned_of_where_a_butterfly_is_negative(formula):
+    verdicts = set()
+    for strike in (0.0005, 0.002, 0.01, 0.02, 0.04, 0.1):
+        book = [swaption(10, 1, strike + step) for step in (-1e-5, 0, 1e-5)]
+        found = answer(cube(node(nu=0.5, rho=0.3), shift=0, beta=0.2, formula=formula), book)
+        is_negative = np.diff([result.price for result in found.results], 2)[0] < 0
+        assert ("negative_density" in [warning.code for warning in found.warnings]) == is_negative
+        verdicts.add(is_negative)
+    assert verdicts == {True, False}
 
 
 def test_a_quoted_smile_cannot_be_simulated():

@@ -104,7 +104,7 @@ class OptionPricer(Pricer[OptionContract]):
     def optionlet_prices(self) -> Matrix:
         """Shape (optionlets, samples)."""
         time_values = (self.calls + self.puts)[:, None] * self.time_values
-        return self.annuities[:, None] * (self._intrinsic_values()[:, None] + time_values)
+        return np.asarray(self.annuities[:, None] * (self._intrinsic_values()[:, None] + time_values))
 
     def _intrinsic_values(self) -> Vector:
         gains = self.forwards - self.strikes
