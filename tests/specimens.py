@@ -68,7 +68,7 @@ SPECIMENS = {
             "rho": 0,
             "nu": 0,
         },
-        map_error=(0.7, 1.9),
+        map_error=(0.6, 1.3),
         wild={"g": 0.02, "beta": 0.9, "nu": 1.0},
     ),
     "rebonato_lmm": Specimen(
@@ -83,7 +83,7 @@ SPECIMENS = {
         },
         without_vol_of_vol={"xi": 0, "g": {"a": 0, "b": 0, "c": 0, "d": 0.045}},
         closed_form={"type": "sabr", "alpha": 0.045, "beta": 0.5, "rho": 0, "nu": 0},
-        map_error=(0.5, 2.0),
+        map_error=(0.6, 2.1),
         wild={"k0": 6, "xi": 3, "beta": 0.9, "rho": -0.1},
     ),
     "heston_lmm": Specimen(

@@ -58,7 +58,7 @@ class SabrDynamics(ForwardRateDynamics):
     """
 
     smile_type = Sabr
-    step_rule = StepRule(per_year=8, to_expiry=8)
+    step_rule = StepRule(per_year=12, to_expiry=8)
 
     displaced: bool
     vols: Matrix  # g without its hump: a normal vol at today's rate

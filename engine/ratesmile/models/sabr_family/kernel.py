@@ -48,6 +48,16 @@ class SabrInputs(NamedTuple):
     betas: Reals  # (steps, periods)
 
 
+class _Terms(NamedTuple):
+    """One rate's numbers for one step."""
+
+    half_deviation: float
+    leverage: float
+    accrual: float  # 0 for the running rate, which has no pull
+    offset: float
+    floor: float
+
+
 @kernel
 def evolve_sabr(model: SabrInputs, plan: PathPlan, normals: Reals, table: Reals) -> None:
     forwards, real = model.forwards, table.dtype
@@ -74,7 +84,22 @@ def evolve_sabr(model: SabrInputs, plan: PathPlan, normals: Reals, table: Reals)
                     vol_move += load(shocks, factor) * model.cross_loadings[period, factor]
                 for factor in range(model.private_widths[period]):
                     vol_move += load(private_shocks, factor) * model.private_loadings[period, factor]
-                pull = _step_rate(model, step, period, period > running, move, vol_move, levels, vols)
+                level, vol, beta = load(levels, period), load(vols, period), model.betas[step, period]
+                scale = vol * model.deviations[step, period]
+                if model.displaced:
+                    deviation, slope = _displaced(level, scale, beta, forwards.levels[period])
+                else:
+                    deviation, slope = _cev(level, scale, beta)
+                terms = _Terms(
+                    model.half_deviations[step, period],
+                    model.leverages[period],
+                    forwards.accruals[period] if period > running else 0.0,
+                    forwards.offsets[period],
+                    model.floors[period],
+                )
+                level, growth, pull = _step_rate(terms, level, deviation, slope, move, vol_move)
+                store(levels, period, level)
+                store(vols, period, minimum(maximum(vol * growth, _VOL_RANGE[0]), _VOL_RANGE[1]))
 
             finish_step(plan, forwards, step, levels, bonds, table, tile)
             if plan.volatility_columns[step] >= 0:
@@ -86,26 +111,12 @@ def evolve_sabr(model: SabrInputs, plan: PathPlan, normals: Reals, table: Reals)
 
 @inline
 def _step_rate(
-    model: SabrInputs,
-    step: int,
-    period: int,
-    drifts: bool,
-    move: Lanes,
-    vol_move: Lanes,
-    levels: Reals,
-    vols: Reals,
-) -> Lanes:
-    """Advance one rate and its vol, whose moves lack only the rate's own pull, and give that pull."""
-    level, vol, floor = load(levels, period), load(vols, period), model.floors[period]
-    beta, half = model.betas[step, period], model.half_deviations[step, period]
-    scale = vol * model.deviations[step, period]
-    if model.displaced:
-        deviation, slope = _displaced(level, scale, beta, model.forwards.levels[period])
-    else:
-        deviation, slope = _cev(level, scale, beta)
-
+    terms: _Terms, level: Lanes, deviation: Lanes, slope: Lanes, move: Lanes, vol_move: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The new level, the growth of k, and the rate's pull. The two moves lack only that pull."""
+    half, leverage, accrual, offset, floor = terms
     # The vol at mid-step leans with the shock; taking `lean` from the shock keeps their product's mean at 0.
-    halfway, lean = exp(half * (vol_move - half)), half * model.leverages[period]
+    halfway, lean = exp(half * (vol_move - half)), half * leverage
     deviation, slope = deviation * halfway, slope * halfway
     shock = move - lean - slope * (0.5 + 0.5 * lean * lean)
     exponent = slope * shock
@@ -113,14 +124,11 @@ def _step_rate(
     mean_growth = where(abs(exponent) < 0.25, polynomial(exponent, _EXPREL_SERIES), (growth - 1.0) / exponent)
     change = deviation * shock * mean_growth
 
-    accrual = model.forwards.accruals[period] if drifts else 0.0
-    middle = maximum(level + 0.5 * change, floor) * accrual + (1.0 + model.forwards.offsets[period])
+    middle = maximum(level + 0.5 * change, floor) * accrual + (1.0 + offset)
     pull = minimum(deviation * (1.0 + growth) * (0.5 * accrual) / middle, _GREATEST_PULL)
     change += deviation * growth * pull * (1.0 + lean * shock + 0.5 * slope * pull)
-    store(levels, period, minimum(maximum(level + change, floor), GREATEST_LEVEL))
     halfway *= 1.0 + lean * pull
-    store(vols, period, minimum(maximum(vol * halfway * halfway, _VOL_RANGE[0]), _VOL_RANGE[1]))
-    return pull
+    return minimum(maximum(level + change, floor), GREATEST_LEVEL), halfway * halfway, pull
 
 
 @inline
@@ -128,7 +136,7 @@ def _cev(level: Lanes, scale: Lanes, beta: float) -> tuple[Lanes, Lanes]:
     """The deviations of the rate and of the log of its local vol."""
     relative = minimum(scale * exp((beta - 1.0) * log(maximum(level, LEAST_LEVEL))), 1e3)
     variance = relative * relative
-    skew = maximum(minimum(4.0 * variance, 1.0), beta)  # enough to keep zero four deviations away
+    skew = maximum(minimum(3.6 * relative - 0.8, 1.0), beta)  # just enough to keep zero four deviations away
     excess = 0.5 * skew * skew + beta * (0.5 - beta)  # of a displaced step's variance over the CEV one's
     relative = minimum(relative / sqrt(1.0 + excess * variance), _GREATEST_LOG_DEVIATION)
     return level * relative, skew * relative

@@ -12,6 +12,7 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import gammaincc
 
 from ratesmile.base.arrays import Vector
 from ratesmile.base.errors import Unpriceable
@@ -32,6 +33,7 @@ _GREATEST_CORRECTION = 3.0  # of the log variance; past it a first-order term me
 # Past these the map of several periods was measured to be over about 5 bp from the full model.
 _WEAK_VOL_OF_VOL = 1.5  # nu sqrt(T)
 _WEAK_DEVIATION = 1.25  # the rate's deviation over its distance from the lowest rate
+_WEAK_ABSORPTION = 0.03  # forwards are absorbed one by one, which no single rate can mimic
 
 
 def refined_map(window: Window, rate: SwapRate) -> Sabr:
@@ -112,6 +114,14 @@ def weakness(dynamics: "SabrDynamics", model: Sabr, fixing: Fixing) -> str | Non
         cause = f"the mapped nu × sqrt(expiry) is {model.nu * root:.2f}"
     elif deviation > _WEAK_DEVIATION:
         cause = f"the mapped lognormal vol × sqrt(expiry) is {deviation:.2f}"
+    elif (chance := _absorption_chance(deviation, model.beta)) > _WEAK_ABSORPTION:
+        cause = f"the mapped rate reaches minus the shift with a chance of about {chance:.0%}"
     else:
         return None
     return f"{cause}, so the map can be over 5 bp of vol from the full model; check it by monte_carlo"
+
+
+def _absorption_chance(deviation: float, beta: float) -> float:
+    """In the CEV model, where `deviation` is today's lognormal vol times the root of the time."""
+    reach = (1 - beta) * deviation
+    return float(gammaincc(0.5 / (1 - beta), 0.5 / reach**2)) if reach > 0.01 else 0.0

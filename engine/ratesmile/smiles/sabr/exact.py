@@ -16,6 +16,7 @@ _EFFORTS = (Effort(16, 2, 0.2), Effort(24, 3, 0.16), Effort(48, 4, 0.1), Effort(
 # The efforts are tried in turn until the estimated error is this share of the time value at the money.
 _PLANS = {"low": (_EFFORTS[:2], 2e-3), "standard": (_EFFORTS[1:], 1e-3), "high": (_EFFORTS[2:], 1e-5)}
 _WEAK = 2e-3  # a larger share is worth a warning
+_TRUSTED = 10.0  # a time value must be this many times the error for its implied vol to be sound
 
 # Limits on the lognormal vol and on nu, each times the root of the expiry.
 _MOST_VOL_OF_VOL = 8.0
@@ -70,9 +71,9 @@ def exact_strip(
             "it converges slowly when |rho| is near 1 or nu² × expiry is large"
         )
         warnings.append(("weak_approximation", message))
-    if lost := np.count_nonzero(values < error * np.sqrt(forward * strikes)):
+    if lost := np.count_nonzero(values < _TRUSTED * error * np.sqrt(forward * strikes)):
         message = (
-            f"at {lost} of the strikes the time value is under the Fourier method's absolute error, about "
+            f"at {lost} of the strikes the time value is near or under the Fourier method's error, about "
             f"{error * forward:.0e}, so the implied vol there is unreliable"
         )
         warnings.append(("far_wing", message))
