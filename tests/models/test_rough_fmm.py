@@ -98,6 +98,15 @@ def test_beta_under_one_is_simulated_by_default_and_mapped_with_a_warning():
     assert [warning.code for warning in answer(cev, method=APPROXIMATION).warnings] == ["weak_approximation"]
 
 
+def test_a_short_swap_on_a_long_grid_is_mapped_with_a_warning():
+    long_grid = {"grid": {"end": 30, "period": 1}}
+    flat = {"curve": {"type": "flat", "rate": 0.04}}
+    warnings = answer(long_grid, [swaption(3, 1), swaption(3, 27)], market=flat).warnings
+    assert [(warning.code, warning.pointer) for warning in warnings] == [
+        ("weak_approximation", "/instruments/0")
+    ]
+
+
 def test_a_correlation_that_misses_by_rounding_is_repaired_with_a_warning():
     matrix = [[1, 1, 0.8], [1, 1, 0.81], [0.8, 0.81, 1]]
     (warning,) = answer({"grid": [1, 2, 3], "correlation": matrix}).warnings

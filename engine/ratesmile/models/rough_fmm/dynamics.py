@@ -21,6 +21,8 @@ from ratesmile.simulation.steps import StepRule, Steps
 from ratesmile.smiles.rough_bergomi.model import RoughBergomi
 from ratesmile.smiles.single_rate import MappingName
 
+_LARGEST_DRIFT = 0.4
+
 
 @dataclass(frozen=True, eq=False)
 class RoughDynamics(ForwardRateDynamics):
@@ -56,6 +58,12 @@ class RoughDynamics(ForwardRateDynamics):
             self.alpha[periods] * np.exp(-0.5 * self.drift_response(times)[..., None] * later_pulls[periods])
         )
 
+    def annuity_drift(self, rate: SwapRate, times: Vector) -> Vector:
+        """What Z's drift under the swap's annuity measure adds to the log variance, frozen today."""
+        return np.asarray(
+            self.drift_response(times) * ((1 - rate.annuity_shares(self.grid.bonds)) @ self.pulls)
+        )
+
     def prefers_simulation(self) -> bool:
         return self.beta < 1
 
@@ -64,6 +72,8 @@ class RoughDynamics(ForwardRateDynamics):
             return (
                 "with beta under 1 no map has the right skew, and vols can be over 10 bp out; use monte_carlo"
             )
+        if self.annuity_drift(rate, np.array(fixing.expiry)) < -_LARGEST_DRIFT:
+            return "the grid runs so far past this swap that the map can be 2 bp out; check by monte_carlo"
         return None
 
     def map(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> RoughBergomi:

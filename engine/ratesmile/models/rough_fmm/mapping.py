@@ -46,7 +46,7 @@ def map_swap_rate(
     vols = np.sqrt(driven**2 + ((exposures @ model.loadings[span]) ** 2).sum(axis=1))
     alpha, kappa = vols, model.kappa
     if mapping == "refined":
-        drift = model.drift_response(times) * ((1 - rate.annuity_shares(grid.bonds)) @ model.pulls)
+        drift = model.annuity_drift(rate, times)
         alpha, kappa = alpha * np.exp(_ALPHA_RESPONSE * drift), kappa * np.exp(_KAPPA_RESPONSE * drift[-1])
     return RoughBergomi.model_validate(
         {
