@@ -83,6 +83,16 @@ def test_a_strike_that_no_path_reaches_is_flagged_and_has_no_vol():
     assert "far_wing" in {warning.code for warning in far.warnings}
 
 
+def test_payoffs_near_the_rounding_of_the_paths_are_flagged():
+    def codes(rate):
+        request = {"model": MODEL, "instruments": [swaption("1W", 1)], "method": monte_carlo(2048)}
+        market = {"curve": {"type": "flat", "rate": rate}}
+        return [warning.code for warning in ratesmile.price(request | {"market": market}).warnings]
+
+    assert "rounding" in codes("0.4bp")
+    assert "rounding" not in codes("20bp")
+
+
 def test_progress_counts_up_and_cancelling_stops_the_work():
     seen, cancelled = [], threading.Event()
 

@@ -20,6 +20,7 @@ from ratesmile.simulation.sheet import Sheet
 from ratesmile.smiles.single_rate import Approximation, SingleRateModel, StripValues
 
 _FEWEST_PATHS = 20.0
+_LEAST_PAYOFF = 3e-6  # per unit of notional: some fifty roundings of a bond in single precision
 
 
 class OptionPricer(Pricer[OptionContract]):
@@ -94,6 +95,7 @@ class OptionPricer(Pricer[OptionContract]):
         self.time_values[self._simulated] = self._time_values_of(samples, self._simulated)
         self._carrying_paths = np.full(len(self.fixings), np.inf)
         self._carrying_paths[self._simulated] = estimates.carrying_paths[self._estimates]
+        self._paths = estimates.paths
         self.unresolved = (self._carrying_paths == 0) & (self.strikes > self.context.model.lowest_rate())
         return self._prices()
 
@@ -141,6 +143,14 @@ class OptionPricer(Pricer[OptionContract]):
                     "standard error is reliable; use more paths or the approximation"
                 )
                 notices.add("far_wing", f"{self.pointers[owner]}/strike", message)
+            values = self.by_contract(self.annuities * self.time_values.mean(axis=1))
+            for owner in np.flatnonzero(
+                (values > 0) & (values * self._paths < _LEAST_PAYOFF * paths)
+            ).tolist():
+                message = (
+                    "its payoffs are so small that the paths' rounding can bias it; use the approximation"
+                )
+                notices.add("rounding", self.pointers[owner], message)
 
     def _fail(self, optionlets: list[int], failure: Unpriceable) -> None:
         for owner in self.owners[optionlets].tolist():
