@@ -50,17 +50,24 @@ class Runtime:
         self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
     ) -> Iterator[Result]:
         """`task(shared, item)` for each item, in order. The task is a module-level function."""
-        self._total += len(items)
+        self.expect(len(items))
         # A lone task runs here, so that a short request never queues behind a long one.
         results = (
             (task(shared, item) for item in items) if len(items) < 2 else self._batched(task, shared, items)
         )
         for result in results:
-            self.check_cancelled()
-            self._done += 1
-            if self.on_progress:
-                self.on_progress(self._done, self._total)
+            self.advance()
             yield result
+
+    def expect(self, tasks: int) -> None:
+        """Announce tasks that the caller will run itself, calling `advance` after each."""
+        self._total += tasks
+
+    def advance(self) -> None:
+        self.check_cancelled()
+        self._done += 1
+        if self.on_progress:
+            self.on_progress(self._done, self._total)
 
     def _batched(
         self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]

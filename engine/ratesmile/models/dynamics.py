@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import ValidationError
@@ -143,6 +143,14 @@ class TermStructure(Dynamics):
     def map_warning(self, fixing: Fixing, rate: SwapRate) -> str | None:
         """Why the map of this rate is known to be weak, if it is."""
         return None
+
+    @abstractmethod
+    def scaled(self, factors: Vector) -> Self:
+        """The same model with each period's volatility times its factor, shape (periods,)."""
+
+    def mapped_periods(self, rate: SwapRate) -> slice:
+        """The periods whose forwards today can move this rate's map."""
+        return slice(0, self.grid.periods)
 
     def map_work(self) -> float:
         """One map's rough cost, in the units of `Limits.max_work`."""

@@ -66,6 +66,10 @@ class Valuation:
     failures: dict[int, Unpriceable] = field(default_factory=dict)  # by place in the book
 
 
+def pricer_of(contract: Contract) -> type[Pricer[Any]]:
+    return _PRICERS[type(contract)]
+
+
 def resolve_book(
     instruments: Sequence[Instrument], market: ResolvedMarket, runtime: Runtime, pointer: str = "/instruments"
 ) -> Book:
@@ -101,7 +105,7 @@ def value_book(book: Book, method: Approximation | MonteCarlo | None, context: C
             continue
         for code, name, message in contract.remarks:
             context.notices.add(code, f"{book.pointers[place]}/{name}", message)
-        kind = _PRICERS[type(contract)]
+        kind = pricer_of(contract)
         by_default = method is None and kind.simulates_by_default(contract, context.model)
         groups[kind, by_default or isinstance(method, MonteCarlo)].append(place)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ratesmile.base.arrays import Indices, Matrix, Reals, Vector
 from ratesmile.market.grid import Grid
 from ratesmile.numerics.lanes import TILE
-from ratesmile.numerics.normals import bridge_plan, draw_normals, stream_key
+from ratesmile.numerics.normals import NormalPlan, bridge_plan, draw_normals, stream_key
 from ratesmile.numerics.vector_math import aligned_empty
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.recording import PathPlan
@@ -24,10 +24,19 @@ _BATCH_BYTES = 4e6  # stays in cache, yet makes each kernel call long beside its
 
 
 class PathSource:
-    def __init__(self, sheet: Sheet, steps: Steps, evolver: Evolver, seed: int, real: Any) -> None:
+    def __init__(
+        self,
+        sheet: Sheet,
+        steps: Steps,
+        evolver: Evolver,
+        seed: int,
+        real: Any,
+        shared: NormalPlan | None = None,
+    ) -> None:
+        """`shared` is the plan of normals of several sources. It may hold more than this one needs."""
         self.steps, self.evolver, self.seed, self.real = steps, evolver, seed, real
         self.columns = sheet.columns
-        self.normals = bridge_plan(steps.times, evolver.drivers, evolver.importance)
+        self.normals = shared or bridge_plan(steps.times, evolver.drivers, evolver.importance)
         ends = steps.ending_at(np.array([row.time for row in sheet.rows]))
         # Today's values are the same on every path, so no kernel writes them.
         self._constants = [
@@ -63,10 +72,25 @@ class PathSource:
 
     @property
     def scratch_bytes(self) -> float:
-        return self._batch_tiles() * self._tile_bytes()
+        return self.batch_tiles() * self._tile_bytes()
 
     def batches(self, purpose: int, blocks: range) -> Iterator[tuple[Indices, Reals, Reals]]:
-        """Each batch's scramblings (tiles,), normals and table. The next batch overwrites the arrays.
+        """Each batch's scramblings (tiles,), normals and table. The next batch overwrites the arrays."""
+        table = aligned_empty((self.batch_tiles(), self.columns, TILE), self.real)
+        for scramblings, normals in self.draws(purpose, blocks):
+            self.evolve(normals, table)
+            yield scramblings, normals, table
+
+    def evolve(self, normals: Reals, table: Reals) -> None:
+        """Write the sheet's rows, accounts and volatilities."""
+        for column, value in self._constants:
+            table[:, column] = value
+        self.evolver.evolve(self.plan, normals, table)
+        for column, twin in self._copies:
+            table[:, column] = table[:, twin]
+
+    def draws(self, purpose: int, blocks: range) -> Iterator[tuple[Indices, Reals]]:
+        """Each batch's scramblings and normals.
 
         A block holds the same number of points of each scrambling, so any whole blocks are balanced.
         """
@@ -74,23 +98,17 @@ class PathSource:
         numbers = np.arange(blocks.start * TILES_PER_BLOCK, blocks.stop * TILES_PER_BLOCK)
         scramblings = numbers // share % SCRAMBLINGS
         tiles = numbers // TILES_PER_BLOCK * share + numbers % share
-        size, key = self._batch_tiles(), stream_key(self.seed, purpose)
+        size, key = self.batch_tiles(), stream_key(self.seed, purpose)
         normals = aligned_empty((size, len(self.normals.dimensions), TILE), np.float32)
-        table = aligned_empty((size, self.columns, TILE), self.real)
-        for column, value in self._constants:
-            table[:, column] = value
         for first in range(0, len(numbers), size):
             batch = slice(first, first + size)
             draw_normals(self.normals, key, scramblings[batch], tiles[batch], normals)
-            self.evolver.evolve(self.plan, normals, table)
-            for column, twin in self._copies:
-                table[:, column] = table[:, twin]
-            yield scramblings[batch], normals, table
+            yield scramblings[batch], normals
 
     def _tile_bytes(self) -> float:
         return TILE * 4.0 * (len(self.normals.dimensions) + self.columns + 1)
 
-    def _batch_tiles(self) -> int:
+    def batch_tiles(self) -> int:
         """A power of two, so that it divides a block."""
         fitting = int(min(max(_BATCH_BYTES / self._tile_bytes(), 1), TILES_PER_BLOCK))
         return 1 << (fitting.bit_length() - 1)

@@ -6,9 +6,9 @@ with t the years since σ_j was fixed, and v_j(t) the variance that X_j has gain
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -88,3 +88,9 @@ class BergomiDynamics(TermStructure):
 
     def evolver(self, steps: Steps, real: Any) -> Evolver:
         return build_evolver(self, steps, real)
+
+    def scaled(self, factors: Vector) -> Self:
+        return replace(self, sigma0=self.sigma0 * factors)
+
+    def mapped_periods(self, rate: SwapRate) -> slice:
+        return slice(rate.span.start, self.grid.periods)

@@ -4,13 +4,13 @@ b_j = vol_j (ρ_j, √(1 − ρ_j²) u_j), where u_j is a unit vector and Z is i
 motion under the spot measure.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from scipy.special import exprel
 
-from ratesmile.base.arrays import Matrix
+from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.market.grid import SwapRate
 from ratesmile.market.swaps import Fixing
 from ratesmile.models.forward_rates import ForwardRateDynamics
@@ -104,3 +104,9 @@ class HestonDynamics(ForwardRateDynamics):
 
     def evolver(self, steps: Steps, real: Any) -> Evolver:
         return build_evolver(self, steps, real)
+
+    def scaled(self, factors: Vector) -> Self:
+        return replace(self, vol=self.vol * factors[:, None])
+
+    def mapped_periods(self, rate: SwapRate) -> slice:
+        return slice(0, rate.span.stop)

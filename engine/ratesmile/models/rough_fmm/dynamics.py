@@ -4,9 +4,9 @@ Z is a Brownian motion under the terminal measure, and dZ dW_j = ρ_j dt. Under 
 a drift, for which ξ_j(t) = l_j(t)² exp(κ² t^2H / 8H) makes up, with l_j = α_j exp(−½ Σ_{i>j} b_i(t)).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -81,3 +81,6 @@ class RoughDynamics(ForwardRateDynamics):
 
     def evolver(self, steps: Steps, real: Any) -> Evolver:
         return build_evolver(self, steps, real)
+
+    def scaled(self, factors: Vector) -> Self:
+        return replace(self, alpha=self.alpha * factors)

@@ -9,9 +9,9 @@ is a table, constant over each period of the grid, times a hump in the time left
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -95,6 +95,12 @@ class SabrDynamics(ForwardRateDynamics):
 
     def evolver(self, steps: Steps, real: Any) -> Evolver:
         return build_evolver(self, steps, real)
+
+    def scaled(self, factors: Vector) -> Self:
+        return replace(self, vols=self.vols * factors)
+
+    def mapped_periods(self, rate: SwapRate) -> slice:
+        return rate.span
 
     def lowest_rate(self) -> float:
         return -math.inf if self.displaced else -self.shift
