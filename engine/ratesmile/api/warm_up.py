@@ -23,6 +23,8 @@ DATED = {**MARKET, "valuation_date": "2025-07-02", "conventions": "USD-SOFR"}
 NODE = {"expiry": 1, "tenor": 1, "atm_normal_vol": 0.01, "rho": 0, "nu": 0.4}
 CUBE = {"type": "sabr_cube", "beta": 0.5, "nodes": [NODE]}
 CASH = {"type": "swaption", "expiry": 1, "tenor": 1, "strike": "atm", "settlement": "cash_par_yield"}
+BERMUDAN = {"type": "bermudan_swaption", "exercises": [0.5, 1], "end": 2, "strike": "atm"}
+CALLABLES = [BERMUDAN, {**BERMUDAN, "fixed_period": 0.5}]
 
 REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.curve, {"market": MARKET, "times": [1]}),
@@ -36,6 +38,7 @@ REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.price, {"market": MARKET, "instruments": [CAP], "model": SABR_LMM}),
     (ratesmile.price, {"market": DATED, "instruments": [{**CAP, "period": 0.5}], "model": CUBE}),
     (ratesmile.price, {**SIMULATED, "instruments": [CASH], "model": SABR_LMM}),
+    (ratesmile.price, {**SIMULATED, "instruments": CALLABLES, "model": BERGOMI_SMM}),
     (ratesmile.smile, {**STRIP, "model": SABR}),
     (ratesmile.smile, {**STRIP, "model": {**SABR, "rho": 0}}),
     (ratesmile.smile, {**STRIP, "model": SABR, "method": {"type": "approximation", "formula": "hagan"}}),

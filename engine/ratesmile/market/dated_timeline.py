@@ -164,6 +164,19 @@ class DatedTimeline(Timeline):
                 coupons.append(Coupon(self.moment(fixes), opens, closes, payment, accrual))
         return coupons
 
+    def booked_legs(
+        self,
+        start: float | str,
+        end: float | str,
+        period: float | str | None,
+        pointer: str,
+        period_field: str,
+    ) -> Legs:
+        span = self._span(self._from_spot(start, f"{pointer}/start"), None, end, pointer)
+        place = f"{pointer}/{period_field}"
+        length = _ANNUAL if period is None else _tenor(period, place)
+        return self._legs(span, self.conventions.term or length, length, self.conventions.bond_basis, place)
+
     def _caplet_swap(self, legs: Legs, index: int) -> Swap:
         floating, fixed = (leg[index : index + 1].copy() for leg in legs)
         opens, closes, *_ = fixed.item(0)

@@ -57,6 +57,11 @@ class Legs(NamedTuple):
         if not np.isin(changes, floating["end"]).all():
             raise invalid(pointer, "changes inside a floating period; change it only where one ends")
 
+    def from_period(self, first: int) -> "Legs":
+        """That fixed period and the later ones, with the floating periods that start no earlier."""
+        opens = self.fixed["start"][first]
+        return Legs(self.floating[self.floating["start"].searchsorted(opens) :], self.fixed[first:])
+
     def unpaid(self, lapsed: bool) -> "Legs":
         """A payment due today counts as made. An option that has lapsed leaves nothing to pay."""
         return Legs(*(leg[(leg["payment"] > SAME_TIME) & (not lapsed)] for leg in self))

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ratesmile.base.errors import Unpriceable, invalid
 from ratesmile.base.limits import Limits
@@ -116,6 +117,28 @@ class Timeline(ABC):
     ) -> list[Coupon]:
         """The periods of `caplets` as dates alone, so that they need no fixing of the floating index."""
 
+    @abstractmethod
+    def booked_legs(
+        self,
+        start: float | str,
+        end: float | str,
+        period: float | str | None,
+        pointer: str,
+        period_field: str,
+    ) -> Legs:
+        """Every period of a trade's swap, paid or not. It needs no fixings."""
+
+    def swap_of(self, legs: Legs) -> Swap:
+        """What is left of `booked_legs`, or of their later periods. Only those need fixings."""
+        start, end = self.moment_at(legs.fixed.item(0)[0]), self.moment_at(legs.fixed.item(-1)[1])
+        legs = legs.unpaid(lapsed=False)
+        self._season(legs.floating)
+        return self._kept(start, end, legs)
+
+    @abstractmethod
+    def _season(self, floating: NDArray[np.void]) -> None:
+        """Put in what has fixed of the periods that are yet to be paid."""
+
     def _kept(self, start: Moment, end: Moment, legs: Legs) -> Swap:
         floating, fixed = legs
         self._bytes += _SWAP_BYTES + floating.nbytes + fixed.nbytes
@@ -225,6 +248,19 @@ class YearTimeline(Timeline):
                 coupons.append(Coupon(begins, begins, ends, ends, closes - opens))
         return coupons
 
+    def booked_legs(
+        self,
+        start: float | str,
+        end: float | str,
+        period: float | str | None,
+        pointer: str,
+        period_field: str,
+    ) -> Legs:
+        first, last = self.bounds(start, end, pointer)
+        return self._legs(
+            first.time, last.time, years_of(period or DEFAULT_FIXED_PERIOD), f"{pointer}/{period_field}"
+        )
+
     def _end(self, start: float, tenor: float | str | None, end: float | str | None, pointer: str) -> float:
         if end is None:
             assert tenor is not None
@@ -257,21 +293,27 @@ class YearTimeline(Timeline):
         period = years_of(fixed_period or DEFAULT_FIXED_PERIOD)
         key = (round(start / SAME_TIME), round(end / SAME_TIME), min(period, end - start), notionals, lapsed)
         if key not in self._swaps:
-            periods = self._periods(start, end, period, f"{pointer}/fixed_period")
-            legs = Legs(
-                np.array([(opens, closes, closes, 1.0, 0.0) for opens, closes in periods], FLOATING_PERIOD),
-                np.array(
-                    [(opens, closes, closes, 1.0, closes - opens) for opens, closes in periods], FIXED_PERIOD
-                ),
-            )
+            legs = self._legs(start, end, period, f"{pointer}/fixed_period")
             if notionals is not None:
                 legs.amortise(notionals, f"{pointer}/notionals")
             if lapsed or start <= 0:
                 legs = legs.unpaid(lapsed)
-                if len(legs.floating) and legs.floating[0]["start"] < 0:
-                    self._fix_in_advance(legs.floating[0])
+                self._season(legs.floating)
             self._swaps[key] = self._kept(Moment(start, start), Moment(end, end), legs)
         return self._swaps[key]
+
+    def _legs(self, start: float, end: float, period: float, pointer: str) -> Legs:
+        periods = self._periods(start, end, period, pointer)
+        return Legs(
+            np.array([(opens, closes, closes, 1.0, 0.0) for opens, closes in periods], FLOATING_PERIOD),
+            np.array(
+                [(opens, closes, closes, 1.0, closes - opens) for opens, closes in periods], FIXED_PERIOD
+            ),
+        )
+
+    def _season(self, floating: NDArray[np.void]) -> None:
+        if len(floating) and floating[0]["start"] < 0:
+            self._fix_in_advance(floating[0])
 
     def _fix_in_advance(self, period: np.void) -> None:
         """The running period takes the fixing of the day on which it started."""

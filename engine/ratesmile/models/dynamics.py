@@ -1,7 +1,7 @@
 """What pricing asks of a model, once it is resolved against a market."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -80,6 +80,16 @@ class PricedOptions(NamedTuple):
             self.unresolved[options] = values.unresolved
 
 
+class StateEuropean(NamedTuple):
+    """A European at a later time, as a function of its swap's rate and of one more number, the state."""
+
+    period: int  # names the state to `Sheet.state`
+    reach: float  # all but the rarest paths keep the state within plus or minus this
+    # From a state and strikes in deviations above the forward: the rate's deviation, and the time
+    # values in deviations. It may raise Unpriceable.
+    smile: Callable[[float, Vector], tuple[float, Vector]]
+
+
 class Dynamics(ABC):
     @property
     @abstractmethod
@@ -151,6 +161,10 @@ class TermStructure(Dynamics):
     def mapped_periods(self, rate: SwapRate) -> slice:
         """The periods whose forwards today can move this rate's map."""
         return slice(0, self.grid.periods)
+
+    def state_european(self, time: float, expiry: float, rate: SwapRate) -> StateEuropean | None:
+        """Options on the rate at `expiry`, as seen at `time`, if the model values them from its state."""
+        return None
 
     def map_work(self) -> float:
         """One map's rough cost, in the units of `Limits.max_work`."""

@@ -13,10 +13,12 @@ from ratesmile.base.errors import Unpriceable
 from ratesmile.base.runtime import Runtime
 from ratesmile.market.market import ResolvedMarket
 from ratesmile.models.dynamics import TermStructure
+from ratesmile.pricing.bermudan import BermudanPricer
 from ratesmile.pricing.linear import LinearPricer
 from ratesmile.pricing.options import OptionPricer
 from ratesmile.pricing.par_yield import ParYieldPricer
 from ratesmile.pricing.pricer import Context, Pricer
+from ratesmile.products.bermudan import BermudanContract
 from ratesmile.products.linear import BondContract, SwapContract
 from ratesmile.products.options import OptionContract, ParYieldContract
 from ratesmile.products.terms import Contract, Instrument
@@ -35,6 +37,7 @@ METHOD_DOC = (
 _PRICERS: dict[type[Contract], type[Pricer[Any]]] = {
     OptionContract: OptionPricer,
     ParYieldContract: ParYieldPricer,
+    BermudanContract: BermudanPricer,
     SwapContract: LinearPricer,
     BondContract: LinearPricer,
 }
@@ -152,7 +155,7 @@ def _simulated(
         for pricer, members in pricers:
             pricer.failures.update(dict.fromkeys(range(len(members)), failure))
         return [Part(pricer, members, np.zeros((len(members), 1)), None) for pricer, members in pricers]
-    sheet = Sheet(model.grid, context.runtime)
+    sheet = Sheet(model.grid, context.runtime, method.upper_bound)
     for pricer, _ in pricers:
         pricer.declare(sheet)
 

@@ -89,6 +89,36 @@ class PriceResult(Schema):
         default=None,
     )
 
+    exercises: tuple[float | str, ...] | None = doc("The exercise dates.", WHEN_UNIT, None, default=None)
+    starts: tuple[float | str | None, ...] | None = doc(
+        "For each exercise or call, the start of the first period that it reaches. Null if it has passed or "
+        "reaches none.",
+        WHEN_UNIT,
+        None,
+        default=None,
+    )
+    upper_bound: float | None = doc(
+        "On request, the price with the right to exercise at its dual upper bound. `price` has it at its "
+        "lower bound, so the true price lies between the two. Where the right was sold, this is the lesser.",
+        PRICE_UNIT,
+        None,
+        default=None,
+    )
+    upper_bound_std_error: float | None = doc("Its sampling error.", PRICE_UNIT, None, default=None)
+    europeans: tuple[float, ...] | None = doc(
+        "For each exercise date, the price of the right to exercise on it alone.",
+        PRICE_UNIT,
+        None,
+        default=None,
+    )
+    exercise_probabilities: tuple[float, ...] | None = doc(
+        "For each exercise or call, the chance that it is the one taken, under the forward measure of the "
+        "last payment.",
+        "probability",
+        None,
+        default=None,
+    )
+
 
 def result_fields(
     instruments: Sequence[AnyInstrument], book: Book, valuation: Valuation

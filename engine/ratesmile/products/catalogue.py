@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from ratesmile.products.bermudan import BermudanSwaption
 from ratesmile.products.linear import InterestRateSwap, ZeroBond
 from ratesmile.products.options import CapOrFloor, Swaption
 
@@ -11,6 +12,7 @@ from ratesmile.products.options import CapOrFloor, Swaption
 AnyInstrument = Annotated[
     Swaption
     | CapOrFloor
+    | BermudanSwaption
     | InterestRateSwap
     | ZeroBond,
     Field(discriminator="type"),

@@ -25,3 +25,7 @@ class Evolver(ABC):
         Where `plan.volatility_columns` asks, write the state of the volatility: its log, less a number
         that is the same on all paths.
         """
+
+    def with_states(self, columns: Indices) -> "Evolver":
+        """The same, but it also writes each period's own state, in `columns` (steps, periods) or −1."""
+        raise NotImplementedError("only a model that offers a StateEuropean has such states")

@@ -46,6 +46,11 @@ class PathSource:
         ]
         self._copies: list[tuple[int, int]] = []
         accounts, volatilities = (self._by_step(columns) for columns in (sheet.accounts, sheet.volatilities))
+        if sheet.states:
+            states = np.full((len(steps), sheet.grid.periods), -1)
+            for period, columns in sheet.states.items():
+                states[:, period] = self._by_step(columns)
+            self.evolver = evolver.with_states(states)
         due = [index for index in np.argsort(ends, kind="stable") if ends[index] >= 0]
         rows = [sheet.rows[index] for index in due]
         first, last = steps.ending_at(np.array([f(sheet.accounts, default=0.0) for f in (min, max)]))

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from ratesmile.base.schema import NO_UNIT, Number, Schema, Whole, doc, refuse
+from ratesmile.base.schema import NO_UNIT, Number, Schema, Switch, Whole, doc, refuse
 
 BLOCK = 2048
 DEFAULT_PATHS = 65_536
@@ -35,6 +35,12 @@ class MonteCarlo(Schema):
         24,
         default=None,
         gt=0,
+    )
+    upper_bound: Switch = doc(
+        "Also answer the dual upper bound of each trade that can be exercised early.",
+        NO_UNIT,
+        True,
+        default=False,
     )
 
     @model_validator(mode="after")

@@ -52,12 +52,14 @@ StageT = TypeVar("StageT", bound=Stage)
 
 
 class Sheet:
-    def __init__(self, grid: Grid, runtime: Runtime) -> None:
+    def __init__(self, grid: Grid, runtime: Runtime, shows_upper_bound: bool = False) -> None:
         self.grid = grid
+        self.shows_upper_bound = shows_upper_bound
         self.columns = 0
         self.rows: list[Row] = []
         self.accounts: dict[float, int] = {}
         self.volatilities: dict[float, int] = {}
+        self.states: dict[int, dict[float, int]] = {}  # by period, then by time
         self.expiries: set[float] = set()  # times at which a payoff has a kink, so steps must be fine
         self.estimates: list[tuple[int, tuple[Control, ...]]] = []
         self._runtime = runtime
@@ -89,6 +91,10 @@ class Sheet:
         """The model's state of volatility, in units of log volatility."""
         return self._at(self.volatilities, time)
 
+    def state(self, time: float, period: int) -> int:
+        """The state that a `StateEuropean` reads. Only a model that offered one can write it."""
+        return self._at(self.states.setdefault(period, {}), time)
+
     def stage(self, kind: type[StageT]) -> StageT:
         if kind not in self._stages:
             self._stages[kind] = kind()
@@ -103,7 +109,7 @@ class Sheet:
         return sorted(self._stages.values(), key=lambda stage: stage.order)
 
     def events(self) -> set[float]:
-        return {row.time for row in self.rows} | self.accounts.keys() | self.volatilities.keys()
+        return {row.time for row in self.rows}.union(self.accounts, self.volatilities, *self.states.values())
 
     def _at(self, columns: dict[float, int], time: float) -> int:
         if time not in columns:

@@ -15,11 +15,12 @@ import numpy as np
 from ratesmile.base.arrays import Vector
 from ratesmile.market.grid import SwapRate
 from ratesmile.market.swaps import Fixing
+from ratesmile.models.bergomi_smm.europeans import state_european
 from ratesmile.models.bergomi_smm.evolver import build_evolver
 from ratesmile.models.bergomi_smm.factors import Factors
 from ratesmile.models.bergomi_smm.mapping import map_swap_rate, map_weakness
 from ratesmile.models.bergomi_smm.table_kernels import Variances
-from ratesmile.models.dynamics import TermStructure
+from ratesmile.models.dynamics import StateEuropean, TermStructure
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.steps import StepRule, Steps
 from ratesmile.smiles.normal_bergomi import BergomiRate, NormalBergomi
@@ -82,6 +83,9 @@ class BergomiDynamics(TermStructure):
 
     def map_warning(self, fixing: Fixing, rate: SwapRate) -> str | None:
         return map_weakness(self, fixing, rate)
+
+    def state_european(self, time: float, expiry: float, rate: SwapRate) -> StateEuropean | None:
+        return state_european(self, time, expiry, rate)
 
     def map_work(self) -> float:
         return 1.5e5 + self.grid.periods * (2e3 + 10.0 * int(self.factors.widths[0]))

@@ -1,11 +1,11 @@
 """The tables that the Bergomi model's kernel needs on a given set of steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ratesmile.base.arrays import Reals
+from ratesmile.base.arrays import Indices, Reals
 from ratesmile.models.bergomi_smm.kernel import BergomiInputs, evolve_bergomi
 from ratesmile.models.bergomi_smm.table_kernels import step_table
 from ratesmile.models.forward_rates import live_sum_loadings, path_work
@@ -27,6 +27,9 @@ class BergomiEvolver(Evolver):
     def evolve(self, plan: PathPlan, normals: Reals, table: Reals) -> None:
         evolve_bergomi(self.inputs, plan, normals, table)
 
+    def with_states(self, columns: Indices) -> "BergomiEvolver":
+        return replace(self, inputs=self.inputs._replace(state_columns=columns))
+
 
 def build_evolver(model: "BergomiDynamics", steps: Steps, real: Any) -> BergomiEvolver:
     factors = model.factors
@@ -45,6 +48,7 @@ def build_evolver(model: "BergomiDynamics", steps: Steps, real: Any) -> BergomiE
         rate_loadings=cast(factors.rates),
         variance_loadings=cast(factors.variances),
         widths=factors.widths,
+        state_columns=np.empty((len(steps), 0), np.int64),
     )
     return BergomiEvolver(
         drivers=factors.widths[steps.periods],

@@ -43,6 +43,7 @@ class BergomiInputs(NamedTuple):
     rate_loadings: Reals  # (periods, factors)
     variance_loadings: Reals  # (periods, factors)
     widths: Indices  # (periods,)
+    state_columns: Indices  # (steps, periods or 0) where to write each variance factor, or −1
 
 
 @inline
@@ -133,6 +134,9 @@ def evolve_bergomi(model: BergomiInputs, plan: PathPlan, normals: Reals, table: 
                 record_rows(plan, step, bonds, table, tile)
             if plan.accruing[step]:
                 account = accrue(plan, step, account, before, _interest(bonds, running), table, tile)
+            for period in range(model.state_columns.shape[1]):
+                if model.state_columns[step, period] >= 0:
+                    store(table, (tile, model.state_columns[step, period]), load(states, period))
             if plan.volatility_columns[step] >= 0:
                 first, summed = min(running + 1, periods - 1), full(0.0, real)
                 for period in range(first, periods):

@@ -1,0 +1,176 @@
+"""Bermudan swaptions, and what they share with every trade that can be called."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ratesmile.base.arrays import Matrix, Vector
+from ratesmile.base.errors import Unpriceable
+from ratesmile.market.swaps import Fixing
+from ratesmile.models.dynamics import Dynamics, TermStructure
+from ratesmile.pricing.exercise import direct
+from ratesmile.pricing.exercise.problem import Node, Problem
+from ratesmile.pricing.exercise.stage import Right, declare_right, declare_stops
+from ratesmile.pricing.pricer import Context, ContractT, Pricer
+from ratesmile.products.bermudan import BermudanContract, Exercise, choices_among
+from ratesmile.products.option_payoffs import declare_legs, declare_time_value
+from ratesmile.simulation.estimates import Estimates, standard_errors
+from ratesmile.simulation.sheet import Sheet
+from ratesmile.smiles.single_rate import Approximation
+
+_FEWEST_PATHS = 20
+_STATE = np.array([[1.0, 0.0], [1.0, -1.0]])  # the rate on offer, and its excess over the next date's
+
+
+class Outcome(NamedTuple):
+    bounds: Matrix  # (2, samples) the price by the rule, and with the right at its upper bound
+    probabilities: Vector  # (dates,)
+
+
+def not_negative(samples: Vector) -> Vector:
+    """On a handful of paths the controls can push an option below zero."""
+    return samples - min(float(samples.mean()), 0.0)
+
+
+def by_date(values: Sequence[float] | Vector, exercises: Sequence[Exercise], dates: int) -> Vector:
+    spread = np.zeros(dates)
+    spread[[each.number for each in exercises]] = values
+    return spread
+
+
+class EntryRight:
+    """The right to enter one of several swaps, on a sheet. There must be at least one."""
+
+    def __init__(
+        self, sheet: Sheet, exercises: tuple[Exercise, ...], strike: float, sign: float, context: Context
+    ) -> None:
+        self.exercises, self.choices = exercises, choices_among(exercises)
+        self.strike, self.sign = strike, sign
+        self.legs = [declare_legs(sheet, Fixing(each.swap, each.time)) for each in exercises]
+        sheet.expiries.update(each.time for each in exercises if each.time > 0)
+        self._time_values = [declare_time_value(sheet, legs, strike) for legs in self.legs]
+        self.right = self._direct(sheet, context) or declare_right(sheet, self._problem(sheet))
+
+    def europeans(self, estimates: Estimates) -> Matrix:
+        """Shape (exercises, samples)."""
+        swaps = np.array([legs.floating.mean - self.strike * legs.annuity.mean for legs in self.legs])
+        time_values = np.array([not_negative(samples) for samples in estimates.samples[self._time_values]])
+        return np.asarray(np.maximum(self.sign * swaps, 0.0)[:, None] + time_values)
+
+    def read(self, estimates: Estimates, dates: int) -> Outcome:
+        if len(self.choices) == 1:
+            bounds = self.europeans(estimates)[[-1, -1]]
+        else:
+            bounds = np.array([not_negative(samples) for samples in self.right.bounds(estimates)])
+        return Outcome(bounds, by_date(self.right.probabilities(estimates), self.choices, dates))
+
+    def _problem(self, sheet: Sheet) -> Problem:
+        grid, strikes = sheet.grid, (self.strike, self.strike)
+        rates = [grid.swap_rate(choice.swap) for choice in self.choices]
+        nodes = [
+            Node(choice.time, True, (rate, following), strikes, grid.bond_weights(choice.swap.start.time))
+            for choice, rate, following in zip(self.choices, rates, [*rates[1:], rates[-1]], strict=True)
+        ]
+        return Problem(grid, nodes, self.sign, _STATE, self.choices[-1].swap.last_payment)
+
+    def _direct(self, sheet: Sheet, context: Context) -> Right | None:
+        first, last, terms = self.choices[0], self.choices[-1], (self.strike, self.sign)
+        if len(self.choices) == 1:
+            value, stop = self._time_values[-1], direct.declare_last_stop(sheet, self.legs[-1], *terms, 0)
+        else:
+            assert isinstance(context.model, TermStructure)
+            if len(self.choices) > 2 or not first.time > 0:
+                return None
+            european = context.model.state_european(first.time, last.time, sheet.grid.swap_rate(last.swap))
+            if european is None:
+                return None
+            context.runtime.charge(direct.TABLE_WORK, pointer="/instruments")
+            if (table := direct.tabulate(european)) is None:
+                return None
+            stop = direct.declare_last_stop(sheet, self.legs[-1], *terms, 1)
+            now, later = (declare_legs(sheet, Fixing(each.swap, first.time)) for each in self.choices)
+            state = sheet.state(first.time, european.period)
+            value = direct.declare_canary(sheet, (now, later), state, stop, (*terms, european.reach, table))
+        stops = declare_stops(sheet, stop, len(self.choices), last.time, last.swap.last_payment)
+        return Right(value, value, *stops)
+
+
+class CallablePricer(Pricer[ContractT]):
+    """Only a simulation can price these."""
+
+    @classmethod
+    def simulates_by_default(cls, contract: ContractT, model: Dynamics) -> bool:
+        return isinstance(model, TermStructure)
+
+    def approximate(self, method: Approximation) -> Matrix:
+        message = "this instrument has no approximation; use the method monte_carlo, and a model with a grid"
+        self.failures = dict.fromkeys(range(len(self.contracts)), Unpriceable(message))
+        return np.zeros((len(self.contracts), 1))
+
+    def declare(self, sheet: Sheet) -> None:
+        self._shows_upper_bound = sheet.shows_upper_bound
+        self.declare_contracts(sheet)
+
+    def read(self, estimates: Estimates) -> Matrix:
+        self.estimates = estimates
+        with np.errstate(all="ignore"):  # the book reports a price that is not finite
+            self.outcomes = [self.outcome(index) for index in range(len(self.contracts))]
+        for outcome in self.outcomes:
+            if not (np.isfinite(outcome.bounds).all() and np.isfinite(outcome.probabilities).all()):
+                outcome.bounds[:] = np.nan
+        return np.array([outcome.bounds[0] for outcome in self.outcomes])
+
+    @abstractmethod
+    def declare_contracts(self, sheet: Sheet) -> None: ...
+
+    @abstractmethod
+    def outcome(self, index: int) -> Outcome: ...
+
+    def exercise_details(self, index: int, notional: float) -> dict[str, Any]:
+        bounds, probabilities = self.outcomes[index]
+        details: dict[str, Any] = {"exercise_probabilities": probabilities.tolist()}
+        if self._shows_upper_bound:
+            upper = notional * bounds[1:]
+            details["upper_bound"] = float(upper.mean(axis=1)[0]) + 0.0
+            details["upper_bound_std_error"] = float(standard_errors(upper)[0])
+        return details
+
+
+class BermudanPricer(CallablePricer[BermudanContract]):
+    def declare_contracts(self, sheet: Sheet) -> None:
+        self._rights = [
+            EntryRight(sheet, each.exercises, each.strike, each.sign, self.context)
+            if each.exercises
+            else None
+            for each in self.contracts
+        ]
+
+    def outcome(self, index: int) -> Outcome:
+        right, dates = self._rights[index], self.contracts[index].dates
+        if right is None:
+            return Outcome(np.zeros((2, self.estimates.samples.shape[1])), np.zeros(dates))
+        return right.read(self.estimates, dates)
+
+    def details(self, notionals: Sequence[float]) -> list[dict[str, Any]]:
+        return [
+            {} if index in self.failures else self._details(index, each)
+            for index, each in enumerate(notionals)
+        ]
+
+    def _details(self, index: int, notional: float) -> dict[str, Any]:
+        contract, right = self.contracts[index], self._rights[index]
+        details = self.exercise_details(index, notional) | {"europeans": [0.0] * contract.dates}
+        if right is None:
+            return details
+        europeans = by_date(right.europeans(self.estimates).mean(axis=1), contract.exercises, contract.dates)
+        paths = self.outcomes[index].probabilities.sum() * self.estimates.paths
+        if paths < _FEWEST_PATHS and contract.exercises[-1].time > 0:
+            message = (
+                f"it is exercised on about {paths:.0f} path(s), so neither the price nor its standard error "
+                "is reliable; use more paths"
+            )
+            self.context.notices.add("far_wing", f"{self.pointers[index]}/strike", message)
+        underlying = self.context.market.value(contract.exercises[0].swap)._asdict()
+        return details | underlying | {"europeans": (notional * europeans + 0.0).tolist()}

@@ -1,0 +1,74 @@
+"""Rights with no rule to train: one date, or two where the model values a European from its state."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ratesmile.base.arrays import Indices, Matrix, Reals
+from ratesmile.base.errors import Unpriceable
+from ratesmile.base.runtime import Runtime
+from ratesmile.models.dynamics import StateEuropean
+from ratesmile.pricing.exercise.direct_kernels import MONEYNESS_WIDTH, write_canary, write_last_stop
+from ratesmile.products.option_payoffs import RateLegs
+from ratesmile.simulation.paths import PathSource
+from ratesmile.simulation.sheet import Sheet, Stage
+from ratesmile.smiles.closed_forms import bachelier_time_value
+
+TABLE_WORK = 3e7
+
+_STATES, _STRIKES = chebyshev.chebpts1(8), chebyshev.chebpts1(32)
+
+
+class DirectStage(Stage):
+    order = 20
+
+    def __init__(self) -> None:
+        self.last_stops: list[tuple[Indices, float, float, int]] = []
+        self.canaries: list[tuple[Indices, float, float, float, Matrix]] = []
+
+    def finish(self, source: PathSource, runtime: Runtime) -> float:
+        return 20.0 * len(self.last_stops) + 60.0 * len(self.canaries)
+
+    def fill(self, normals: Reals, table: Reals) -> None:
+        for last_stop in self.last_stops:
+            write_last_stop(*last_stop, table)
+        for canary in self.canaries:
+            write_canary(*canary, table)
+
+
+def declare_last_stop(sheet: Sheet, legs: RateLegs, strike: float, sign: float, choice: int) -> int:
+    """The column that holds `choice` where the swap is worth entering."""
+    columns = np.array([legs.floating.column, legs.annuity.column, sheet.new_column()])
+    sheet.stage(DirectStage).last_stops.append((columns, strike, sign, choice))
+    return int(columns[-1])
+
+
+def tabulate(european: StateEuropean) -> Matrix | None:
+    """Chebyshev series in the state, shape (1 + strikes, states). None if the model gives no sound values.
+
+    The first is the log of the deviation. The rest are a series in the squeezed moneyness, of what
+    the time value has over Bachelier's. That is smooth even at the money, and so are its derivatives.
+    """
+    moneyness = MONEYNESS_WIDTH * _STRIKES / np.sqrt(1 - _STRIKES**2)
+    rows = []
+    for state in (european.reach * _STATES).tolist():
+        try:
+            deviation, time_values = european.smile(state, moneyness)
+        except Unpriceable:
+            return None
+        excess = (time_values - bachelier_time_value(0.0, moneyness, 1.0)) / (1 - _STRIKES**2)
+        rows.append([np.log(deviation), *chebyshev.chebfit(_STRIKES, excess, len(_STRIKES) - 1)])
+    return np.ascontiguousarray(chebyshev.chebfit(_STATES, rows, len(_STATES) - 1).T)
+
+
+def declare_canary(
+    sheet: Sheet,
+    legs: tuple[RateLegs, RateLegs],
+    state: int,
+    stop: int,
+    terms: tuple[float, float, float, Matrix],
+) -> int:
+    """The estimate. `legs` are both swaps' at the first date; `terms` the strike, sign, reach and table."""
+    controls, value = (*legs[0], *legs[1]), sheet.new_column()
+    columns = np.array([*(control.column for control in controls), state, value, stop])
+    sheet.stage(DirectStage).canaries.append((columns, *terms))
+    return sheet.estimate(value, controls)

@@ -1,0 +1,253 @@
+"""The state, the rule and the hedges of a right to stop, on lanes. Every amount is deflated."""
+
+from typing import NamedTuple
+
+from ratesmile.base.arrays import Indices, Matrix, Reals, Vector
+from ratesmile.numerics.jit import inline, kernel
+from ratesmile.numerics.lanes import Lanes, convert, full, load, maximum, minimum, sqrt, store, where
+from ratesmile.numerics.vector_math import exp, lane_rows
+
+VOLATILITY, BOND, FLOATING, ANNUITY = range(4)  # a point's columns; the later swaps' legs follow
+LINEAR_REGRESSORS = 2  # the rule reads the first swap and its annuity, then the bond times each term
+GREATEST_RATE = 1e3
+NEVER = -1
+
+_OTHER_MOVES = 6  # after the swaps: the annuity, the bond, z, w² − 1, z w and z² − 1
+_SHARPNESS = 6.0  # g turns over half a deviation of the first variable
+_FAR = 1e6
+_LEAST_ANNUITY = 1e-25
+_GREATEST_VOL = 4.0  # over its median
+
+
+class Basis(NamedTuple):
+    factors: Indices  # (terms, 2) the two earlier terms whose product each is
+    rule_terms: int  # these come first, then g, h and t
+    move_starts: Indices  # (moves + 1,) the hedges of each move
+    hedge_terms: Indices  # (hedges,)
+
+
+class Layout(NamedTuple):
+    """A problem's columns on one sheet. A point is a hedging time of a segment, both ends included."""
+
+    sign: float
+    mix: Matrix  # (variables, swaps)
+    starts: Indices  # (segments + 1,) each one's points
+    aims: Indices  # (segments,) the segment that ends at the next node
+    choices: Indices  # (segments,) the number of the choice at its end, or −1
+    strikes: Matrix  # (segments, swaps)
+    points: Indices  # (points, 2 + 2 swaps)
+    shocks: Indices  # (points, 3) over the interval that starts there
+    clocks: Matrix  # (points, 2) t, and the root of the node's time over the time left to it
+    flow_starts: Indices  # (segments + 1,)
+    flow_columns: Indices  # (flows,)
+    flow_weights: Vector  # (flows,)
+
+
+class Policy(NamedTuple):
+    """What training gives. It names no column, so it serves the same contract in any market and model."""
+
+    centres: Matrix  # (segments, variables + 1) of the state and the volatility, at nodes
+    scales: Matrix  # (segments, variables + 1)
+    rules: Matrix  # (segments, regressors) the value of going on, at choices
+    hedges: Matrix  # (segments, hedges)
+
+
+class ShockPlan(NamedTuple):
+    columns: Indices  # (intervals, 3)
+    starts: Indices  # (intervals + 1,)
+    slots: Indices  # (weights,)
+    weights: Matrix  # (weights, 2)
+    correlations: Vector  # (intervals,)
+
+
+@kernel
+def write_shocks(plan: ShockPlan, normals: Reals, table: Reals) -> None:
+    for tile in range(len(table)):
+        for interval in range(len(plan.columns)):
+            z = w = full(0.0, table.dtype)
+            for entry in range(plan.starts[interval], plan.starts[interval + 1]):
+                normal = convert(load(normals, (tile, plan.slots[entry])), table.dtype)
+                z, w = z + normal * plan.weights[entry, 0], w + normal * plan.weights[entry, 1]
+            store(table, (tile, plan.columns[interval, 0]), z)
+            store(table, (tile, plan.columns[interval, 1]), w)
+            store(table, (tile, plan.columns[interval, 2]), z * w - plan.correlations[interval])
+
+
+@inline
+def bounded(value: Lanes) -> Lanes:
+    """x / √(1 + x²), so that no exploding path can swamp a regression."""
+    value = minimum(maximum(value, -_FAR), _FAR)
+    return value / sqrt(1.0 + value * value)
+
+
+@inline
+def _swap(paths: Reals, columns: Indices, swap: int, strike: float) -> Lanes:
+    return load(paths, columns[FLOATING + 2 * swap]) - strike * load(paths, columns[ANNUITY + 2 * swap])
+
+
+@inline
+def _read_state(
+    basis: Basis, mix: Matrix, centres: Vector, scales: Vector, paths: Reals, columns: Indices, terms: Reals
+) -> None:
+    """Fill the rule's terms."""
+    variables = len(mix)
+    store(terms, 0, 1.0)
+    for variable in range(variables):
+        store(terms, 1 + variable, 0.0)
+    store(terms, 1 + variables, load(paths, columns[VOLATILITY]))
+    for swap in range(mix.shape[1]):
+        rate = load(paths, columns[FLOATING + 2 * swap]) / load(paths, columns[ANNUITY + 2 * swap])
+        rate = maximum(minimum(rate, GREATEST_RATE), -GREATEST_RATE)
+        for variable in range(variables):
+            store(terms, 1 + variable, load(terms, 1 + variable) + rate * mix[variable, swap])
+    for variable in range(variables + 1):
+        store(
+            terms, 1 + variable, bounded((load(terms, 1 + variable) - centres[variable]) * scales[variable])
+        )
+    _multiply(basis, variables + 2, basis.rule_terms, terms)
+
+
+@inline
+def _multiply(basis: Basis, first: int, last: int, terms: Reals) -> None:
+    for term in range(first, last):
+        store(terms, term, load(terms, basis.factors[term, 0]) * load(terms, basis.factors[term, 1]))
+
+
+@inline
+def _going_on(rule: Vector, swap: Lanes, paths: Reals, columns: Indices, terms: Reals) -> Lanes:
+    shape = full(0.0, terms.dtype)
+    for term in range(len(rule) - LINEAR_REGRESSORS):
+        shape += load(terms, term) * rule[LINEAR_REGRESSORS + term]
+    value: Lanes = (
+        swap * rule[0] + load(paths, columns[ANNUITY]) * rule[1] + load(paths, columns[BOND]) * shape
+    )
+    return value
+
+
+@inline
+def _sum_hedges(
+    basis: Basis, layout: Layout, policy: Policy, segment: int, paths: Reals, scratch: Reals, hedges: Reals
+) -> None:
+    """Each hedge's gain over the segment, in `hedges` (hedges, TILE)."""
+    aim, swaps, first_kink = layout.aims[segment], layout.mix.shape[1], basis.rule_terms
+    centres, scales, strikes = policy.centres[aim], policy.scales[aim], layout.strikes[segment]
+    terms, moves = scratch, scratch[len(basis.factors) :]
+    sharpness = _SHARPNESS * scales[0] if layout.choices[aim] >= 0 else 0.0
+    for hedge in range(len(basis.hedge_terms)):
+        store(hedges, hedge, 0.0)
+    for point in range(layout.starts[segment], layout.starts[segment + 1] - 1):
+        now, then, shocks = layout.points[point], layout.points[point + 1], layout.shocks[point]
+        _read_state(basis, layout.mix, centres, scales, paths, now, terms)
+        swap, annuity = _swap(paths, now, 0, strikes[0]), load(paths, now[ANNUITY])
+        vol = exp(load(paths, now[VOLATILITY]) - centres[-1])
+        vol = _GREATEST_VOL * bounded(vol * (1 / _GREATEST_VOL))
+        going_on = _going_on(policy.rules[aim], swap, paths, now, terms)
+        gain = swap * layout.sign - (maximum(going_on, 0.0) if layout.sign else going_on)
+        kink = bounded(
+            gain * (sharpness * layout.clocks[point, 1]) / maximum(abs(annuity) * vol, _LEAST_ANNUITY)
+        )
+        store(terms, first_kink, kink)
+        store(terms, first_kink + 1, 1.0 - kink * kink)
+        store(terms, first_kink + 2, layout.clocks[point, 0])
+        _multiply(basis, first_kink + 3, len(basis.factors), terms)
+
+        for each in range(swaps):
+            store(
+                moves, each, _swap(paths, then, each, strikes[each]) - _swap(paths, now, each, strikes[each])
+            )
+        z, w = load(paths, shocks[0]), load(paths, shocks[1])
+        store(moves, swaps, load(paths, then[ANNUITY]) - annuity)
+        store(moves, swaps + 1, load(paths, then[BOND]) - load(paths, now[BOND]))
+        store(moves, swaps + 2, annuity * z)
+        store(moves, swaps + 3, annuity * vol * vol * (w * w - 1.0))
+        store(moves, swaps + 4, annuity * vol * load(paths, shocks[2]))
+        store(moves, swaps + 5, annuity * (z * z - 1.0))
+        for each in range(swaps + _OTHER_MOVES):
+            move = load(moves, each)
+            for hedge in range(basis.move_starts[each], basis.move_starts[each + 1]):
+                store(hedges, hedge, load(hedges, hedge) + load(terms, basis.hedge_terms[hedge]) * move)
+
+
+@inline
+def _scratch(basis: Basis, table: Reals) -> Reals:
+    return lane_rows(len(basis.factors) + len(basis.move_starts), table.dtype)
+
+
+@kernel
+def write_regressors(
+    basis: Basis, layout: Layout, policy: Policy, segment: int, point: int, table: Reals, out: Reals
+) -> None:
+    """The rule's regressors at one of a segment's points, in `out` (regressors, tiles, TILE)."""
+    terms, aim, columns = _scratch(basis, table), layout.aims[segment], layout.points[point]
+    for tile in range(len(table)):
+        paths = table[tile]
+        _read_state(basis, layout.mix, policy.centres[aim], policy.scales[aim], paths, columns, terms)
+        store(out, (0, tile), _swap(paths, columns, 0, layout.strikes[segment, 0]))
+        store(out, (1, tile), load(paths, columns[ANNUITY]))
+        for term in range(basis.rule_terms):
+            store(out, (LINEAR_REGRESSORS + term, tile), load(terms, term) * load(paths, columns[BOND]))
+
+
+@kernel
+def write_hedges(
+    basis: Basis, layout: Layout, policy: Policy, segment: int, table: Reals, out: Reals
+) -> None:
+    """Each hedge's gain over a segment, in `out` (hedges, tiles, TILE)."""
+    scratch, hedges = _scratch(basis, table), lane_rows(len(basis.hedge_terms), table.dtype)
+    for tile in range(len(table)):
+        _sum_hedges(basis, layout, policy, segment, table[tile], scratch, hedges)
+        for hedge in range(len(hedges)):
+            store(out, (hedge, tile), load(hedges, hedge))
+
+
+@kernel
+def write_bounds(
+    basis: Basis, layout: Layout, policy: Policy, outputs: Indices, frozen: Reals, table: Reals
+) -> None:
+    """Write three columns: the rule's cash flows less the martingale, the same with hindsight, and the stop.
+
+    The stop is the number of the choice taken, or NEVER. Unless `frozen` (tiles, TILE) is empty, it is
+    read from there.
+    """
+    scratch, hedges = _scratch(basis, table), lane_rows(len(basis.hedge_terms), table.dtype)
+    for tile in range(len(table)):
+        paths = table[tile]
+        lower = upper = full(0.0, table.dtype)
+        stop = full(NEVER, table.dtype)
+        for segment in range(len(layout.aims) - 1, -1, -1):
+            for flow in range(layout.flow_starts[segment], layout.flow_starts[segment + 1]):
+                amount = load(paths, layout.flow_columns[flow]) * layout.flow_weights[flow]
+                lower, upper = lower + amount, upper + amount
+            choice = layout.choices[segment]
+            if choice >= 0:
+                columns = layout.points[layout.starts[segment + 1] - 1]
+                swap = _swap(paths, columns, 0, layout.strikes[segment, 0])
+                reward = swap * layout.sign
+                worthwhile = reward > (0.0 if layout.sign else -1.0)
+                if len(frozen):
+                    stops = abs(load(frozen, tile) - choice) < 0.5
+                else:
+                    centres, scales = policy.centres[segment], policy.scales[segment]
+                    _read_state(basis, layout.mix, centres, scales, paths, columns, scratch)
+                    stops = worthwhile & (
+                        reward > _going_on(policy.rules[segment], swap, paths, columns, scratch)
+                    )
+                lower, stop = where(stops, reward, lower), where(stops, choice, stop)
+                upper = where(worthwhile & (reward > upper), reward, upper)
+            _sum_hedges(basis, layout, policy, segment, paths, scratch, hedges)
+            gain = full(0.0, table.dtype)
+            for hedge in range(len(hedges)):
+                gain += load(hedges, hedge) * policy.hedges[segment, hedge]
+            lower, upper = lower - gain, upper - gain
+        store(paths, outputs[0], lower)
+        store(paths, outputs[1], upper)
+        store(paths, outputs[2], stop)
+
+
+@kernel
+def write_stop_weights(stop: int, weight: int, outputs: Indices, table: Reals) -> None:
+    """For each choice, the column `weight` on the paths that stop there, and 0 on the others."""
+    for tile in range(len(table)):
+        stops, weights = load(table, (tile, stop)), load(table, (tile, weight))
+        for choice in range(len(outputs)):
+            store(table, (tile, outputs[choice]), where(abs(stops - choice) < 0.5, weights, 0.0))

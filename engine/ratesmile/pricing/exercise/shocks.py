@@ -1,0 +1,57 @@
+"""The unit shocks to the volatility and to the rates over each hedging interval, shared by the book."""
+
+import numpy as np
+
+from ratesmile.base.arrays import Reals
+from ratesmile.base.runtime import Runtime
+from ratesmile.pricing.exercise.kernels import ShockPlan, write_shocks
+from ratesmile.simulation.paths import PathSource
+from ratesmile.simulation.sheet import Sheet, Stage
+
+
+class ShockStage(Stage):
+    order = 0
+
+    def __init__(self) -> None:
+        self.columns: dict[tuple[float, float], tuple[int, int, int]] = {}
+
+    def finish(self, source: PathSource, runtime: Runtime) -> float:
+        steps, evolver = source.steps, source.evolver
+        offsets = np.cumsum([0, *evolver.drivers])
+        step_of = np.repeat(np.arange(len(steps)), evolver.drivers)  # of each normal that the model takes
+        drivers = np.arange(offsets[-1]) - offsets[step_of]
+        loadings = np.array(
+            [
+                each[steps.periods[step_of], drivers]
+                for each in (evolver.volatility_shocks, evolver.rate_shocks)
+            ]
+        ) * np.sqrt(steps.lengths[step_of])
+        slots, weights, correlations = [], [], []
+        for first, last in offsets[steps.ending_at(np.array(list(self.columns))) + 1]:
+            own = loadings[:, first:last].copy()
+            own[~own.any(axis=1), :1] = 1.0  # a model with no such shock: any normal has the right moments
+            own /= np.abs(own).max(axis=1, keepdims=True)
+            own /= np.linalg.norm(own, axis=1, keepdims=True)
+            used = np.flatnonzero(own.any(axis=0))
+            slots.append(source.normals.offsets[step_of[first + used]] + drivers[first + used])
+            weights.append(own.T[used])
+            correlations.append(own[0] @ own[1])
+        self._plan = ShockPlan(
+            columns=np.array(list(self.columns.values())),
+            starts=np.cumsum([0, *map(len, slots)]),
+            slots=np.concatenate(slots),
+            weights=np.ascontiguousarray(np.concatenate(weights)),
+            correlations=np.array(correlations),
+        )
+        return 0.3 * len(self._plan.slots)
+
+    def fill(self, normals: Reals, table: Reals) -> None:
+        write_shocks(self._plan, normals, table)
+
+
+def declare_shocks(sheet: Sheet, start: float, end: float) -> tuple[int, int, int]:
+    """Between two events: the columns of z for the volatility, w for the rates, and z w less its mean."""
+    columns = sheet.stage(ShockStage).columns
+    if (start, end) not in columns:
+        columns[start, end] = (sheet.new_column(), sheet.new_column(), sheet.new_column())
+    return columns[start, end]

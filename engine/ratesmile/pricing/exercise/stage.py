@@ -1,0 +1,108 @@
+"""Values the book's rights to stop on its one simulation."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ratesmile.base.arrays import Indices, Matrix, Reals, Vector
+from ratesmile.base.runtime import Runtime
+from ratesmile.numerics.lanes import TILE
+from ratesmile.pricing.exercise.kernels import Basis, Layout, Policy, write_bounds, write_stop_weights
+from ratesmile.pricing.exercise.problem import Problem
+from ratesmile.pricing.exercise.training import hedging_work, train
+from ratesmile.simulation.estimates import Estimates
+from ratesmile.simulation.paths import PathSource
+from ratesmile.simulation.sheet import Sheet, Stage
+
+
+class Right(NamedTuple):
+    """The estimates of one right to stop."""
+
+    lower: int
+    upper: int
+    stops: list[int]  # for each choice, the last payment's bond on the paths that stop there
+    bond: int  # the same on all paths
+
+    def bounds(self, estimates: Estimates) -> Matrix:
+        """The lower and the upper, shape (2, samples)."""
+        return estimates.samples[[self.lower, self.upper]]
+
+    def probabilities(self, estimates: Estimates) -> Vector:
+        """Of each choice, under the measure of that bond: one that every model can give."""
+        means = estimates.samples[[*self.stops, self.bond]].mean(axis=1)
+        return np.clip(means[:-1] / means[-1], 0.0, 1.0) if means[-1] > 0 else np.zeros(len(self.stops))
+
+
+class _Entry(NamedTuple):
+    basis: Basis
+    layout: Layout
+    outputs: Indices  # the lower bound, the upper bound and the stop
+
+
+class ExerciseStage(Stage):
+    """To value a bumped market or model, give its stage the base stage's `policies` before `finish`.
+
+    Its `fill` then decides again by the base rule, or takes the base stage's `stops` on the same normals.
+    """
+
+    order = 20
+
+    def __init__(self) -> None:
+        self.policies: list[Policy] | None = None  # one for each right, in the order declared
+        self._problems: list[tuple[Problem, Layout]] = []
+        self._entries: list[_Entry] = []
+
+    def add(self, sheet: Sheet, problem: Problem) -> Indices:
+        layout = problem.declare(sheet)
+        self._problems.append((problem, layout))
+        self._entries.append(_Entry(problem.basis, layout, np.array([sheet.new_column() for _ in range(3)])))
+        return self._entries[-1].outputs
+
+    def finish(self, source: PathSource, runtime: Runtime) -> float:
+        if self.policies is None:
+            self.policies = train(self._problems, source, runtime)
+        self._problems = []  # they hold the market, which workers have no use for
+        return sum(hedging_work(entry.basis, entry.layout) for entry in self._entries)
+
+    def fill(self, normals: Reals, table: Reals, stops: Sequence[Reals] | None = None) -> None:
+        assert self.policies is not None
+        frozen = stops or [np.empty((0, TILE), table.dtype)] * len(self._entries)
+        for (basis, layout, outputs), policy, own in zip(self._entries, self.policies, frozen, strict=True):
+            write_bounds(basis, layout, policy, outputs, own, table)
+
+    def stops(self, table: Reals) -> list[Reals]:
+        """From a table that it has filled: each right's choice on each path, shape (tiles, TILE)."""
+        return [table[:, entry.outputs[2]].copy() for entry in self._entries]
+
+
+class StopStage(Stage):
+    order = 30
+
+    def __init__(self) -> None:
+        self.entries: list[tuple[int, int, Indices]] = []
+
+    def finish(self, source: PathSource, runtime: Runtime) -> float:
+        return sum(20.0 + 0.2 * len(outputs) for *_, outputs in self.entries)
+
+    def fill(self, normals: Reals, table: Reals) -> None:
+        for entry in self.entries:
+            write_stop_weights(*entry, table)
+
+
+def declare_stops(
+    sheet: Sheet, stop: int, choices: int, last_time: float, last_payment: float
+) -> tuple[list[int], int]:
+    """A right's `stops` and `bond`, from the column of each path's choice."""
+    bond = sheet.row(last_time, sheet.grid.bond_weights(last_payment)).column
+    outputs = [sheet.new_column() for _ in range(choices)]
+    sheet.stage(StopStage).entries.append((stop, bond, np.array(outputs)))
+    return [sheet.estimate(column) for column in outputs], sheet.estimate(bond)
+
+
+def declare_right(sheet: Sheet, problem: Problem) -> Right:
+    lower, upper, stop = sheet.stage(ExerciseStage).add(sheet, problem).tolist()
+    times = [node.time for node in problem.nodes if node.may_stop]
+    sheet.expiries.update(time for time in times if time > 0)
+    stops = declare_stops(sheet, stop, len(times), times[-1], problem.last_payment)
+    return Right(sheet.estimate(lower), sheet.estimate(upper), *stops)

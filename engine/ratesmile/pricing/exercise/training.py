@@ -1,0 +1,215 @@
+"""Fits a policy backwards on stored paths that no price is read from.
+
+The martingale follows Schoenmakers, Zhang and Huang, "Optimal Dual Martingales, Their Analysis, and
+Application to New Algorithms for Bermudan Products". It is taken off the rule's cash flows too, which
+leaves the rule's own regression little noise.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from ratesmile.base.arrays import Matrix, Reals, Vector
+from ratesmile.base.runtime import Runtime
+from ratesmile.numerics.lanes import TILE
+from ratesmile.numerics.vector_math import aligned_empty
+from ratesmile.pricing.exercise import kernels
+from ratesmile.pricing.exercise.kernels import ANNUITY, FLOATING, LINEAR_REGRESSORS, Basis, Layout, Policy
+from ratesmile.pricing.exercise.problem import Problem
+from ratesmile.simulation.paths import TILES_PER_BLOCK, PathSource
+from ratesmile.simulation.settings import BLOCK
+from ratesmile.simulation.sheet import Sheet, Stage
+
+TRAINING = 1  # the purpose of its normals
+BLOCKS = 8
+
+_RIDGE = 3e-6
+_ROUNDING = 1e-6  # of the annuity: a hedge that moves less than this holds no information
+_RULE_PASSES = 2
+_NEAR_SHARE = 0.2  # of the paths: these count as near a tie
+_FEWEST_PATHS = 512  # in a rule's regression
+_STATE_WIDTH = 3.0  # in deviations: a state this far out starts to saturate
+_LEAST_DEVIATIONS = (1e-5, 1e-2)  # of a rate, and of the log volatility
+_DECILES_APART = 2.563  # a normal's first and last, in deviations
+_LONGEST_TASK = 2e9  # in units of work: a longer fit runs where it can be cancelled
+_WAVE_BYTES = 4e8
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """One problem on a sheet of its own, so that its stored paths hold nothing else."""
+
+    basis: Basis
+    layout: Layout
+    source: PathSource
+    stages: list[Stage]
+    work: float
+    memory: float
+
+
+def hedging_work(basis: Basis, layout: Layout) -> float:
+    """For one path."""
+    return len(layout.points) * (20.0 + 0.15 * (len(basis.hedge_terms) + len(basis.factors)))
+
+
+def _fitting_work(basis: Basis, layout: Layout) -> float:
+    return hedging_work(basis, layout) + 0.04 * len(layout.aims) * (len(basis.hedge_terms) + 80) ** 2
+
+
+def train(problems: Sequence[tuple[Problem, Layout]], source: PathSource, runtime: Runtime) -> list[Policy]:
+    """A policy for each problem, on the steps, model and seed of `source`."""
+    path_work = source.evolver.work + 2 * len(source.normals.dimensions)
+    works = [BLOCKS * BLOCK * (path_work + _fitting_work(each.basis, layout)) for each, layout in problems]
+    runtime.charge(sum(works), pointer="/instruments")
+    policies: list[Policy] = []
+    wave: list[Lesson] = []
+    for number, (problem, _) in enumerate(problems):
+        wave.append(_lesson(problem, works[number], source, runtime))
+        memory = sum(lesson.memory for lesson in wave)
+        if number + 1 == len(problems) or memory > _WAVE_BYTES or len(wave) == 2 * runtime.workers.width:
+            runtime.charge(0.0, memory, "/instruments")
+            if len(wave) > 1 and max(lesson.work for lesson in wave) < _LONGEST_TASK:
+                policies += runtime.run(train_alone, None, wave)
+            else:
+                for lesson in wave:
+                    blocks = list(runtime.run(stored_block, lesson, range(BLOCKS)))
+                    policies.append(_Fit(lesson, blocks).run(runtime.check_cancelled))
+            wave = []
+    return policies
+
+
+def _lesson(problem: Problem, work: float, source: PathSource, runtime: Runtime) -> Lesson:
+    sheet = Sheet(problem.grid, runtime)
+    layout = problem.declare(sheet)
+    own = PathSource(sheet, source.steps, source.evolver, source.seed, source.real, source.normals)
+    for stage in sheet.stages():
+        stage.finish(own, runtime)
+    stored = sheet.columns + 2 * len(problem.basis.hedge_terms)
+    memory = BLOCKS * BLOCK * stored * np.dtype(source.real).itemsize + own.scratch_bytes
+    return Lesson(problem.basis, layout, own, sheet.stages(), work, memory)
+
+
+def stored_block(lesson: Lesson, block: int) -> Reals:
+    stored = aligned_empty((TILES_PER_BLOCK, lesson.source.columns, TILE), lesson.source.real)
+    filled = 0
+    for _, normals, table in lesson.source.batches(TRAINING, range(block, block + 1)):
+        for stage in lesson.stages:
+            stage.fill(normals, table)
+        stored[filled : filled + len(table)] = table
+        filled += len(table)
+    return stored
+
+
+def train_alone(_: None, lesson: Lesson) -> Policy:
+    return _Fit(lesson, [stored_block(lesson, block) for block in range(BLOCKS)]).run(lambda: None)
+
+
+class _Fit:
+    """Arrays of paths have the shape (blocks, BLOCK)."""
+
+    def __init__(self, lesson: Lesson, blocks: list[Reals]) -> None:
+        self.basis, self.layout, self.blocks = lesson.basis, lesson.layout, blocks
+        segments, variables = len(self.layout.aims), len(self.layout.mix) + 1
+        self.regressors, hedges = LINEAR_REGRESSORS + self.basis.rule_terms, len(self.basis.hedge_terms)
+        sizes = (variables, variables, self.regressors, hedges)
+        self.policy = Policy(*(np.zeros((segments, size)) for size in sizes))
+        # The regressors, the hedges, and last the value to explain.
+        shape = (len(blocks), self.regressors + hedges + 1, TILES_PER_BLOCK, TILE)
+        self.tiled = aligned_empty(shape, lesson.source.real)
+        self.design = self.tiled.reshape(*shape[:2], BLOCK)
+        self.lower, self.upper = np.zeros((2, len(blocks), BLOCK))
+
+    def run(self, check_cancelled: Callable[[], None]) -> Policy:
+        layout = self.layout
+        with np.errstate(all="ignore"):  # paths that overflow give no finite price, which the book reports
+            for segment in reversed(range(len(layout.aims))):
+                check_cancelled()
+                for flow in range(layout.flow_starts[segment], layout.flow_starts[segment + 1]):
+                    amount = layout.flow_weights[flow] * self._column(layout.flow_columns[flow])
+                    self.lower += amount
+                    self.upper += amount
+                if layout.aims[segment] == segment:
+                    self._scale_state(segment)
+                if layout.choices[segment] >= 0:
+                    self._fit_rule(segment)
+                if layout.starts[segment + 1] - layout.starts[segment] > 1:
+                    self._fit_hedges(segment)
+        return self.policy
+
+    def _column(self, column: int) -> Reals:
+        return np.array([block[:, column].ravel() for block in self.blocks])
+
+    def _scale_state(self, segment: int) -> None:
+        """By deciles, which no exploding path moves."""
+        layout = self.layout
+        columns = layout.points[layout.starts[segment + 1] - 1]
+        values = self.blocks[0][:, columns].transpose(1, 0, 2).reshape(len(columns), -1).astype(float)
+        rates = np.nan_to_num(values[FLOATING::2] / values[ANNUITY::2], nan=kernels.GREATEST_RATE)
+        rates = np.clip(rates, -kernels.GREATEST_RATE, kernels.GREATEST_RATE)
+        state = np.sort(np.vstack([layout.mix @ rates, values[kernels.VOLATILITY]]), axis=1)
+        low, centres, high = state[:, [BLOCK // 10, BLOCK // 2, -BLOCK // 10]].T
+        least = np.repeat(_LEAST_DEVIATIONS, [len(layout.mix), 1])
+        if layout.sign:
+            centres[0] = np.clip(layout.strikes[segment, 0], low[0], high[0])
+        self.policy.centres[segment] = centres
+        self.policy.scales[segment] = 1 / (_STATE_WIDTH * np.maximum((high - low) / _DECILES_APART, least))
+
+    def _write_regressors(self, segment: int, point: int) -> None:
+        for block, out in zip(self.blocks, self.tiled, strict=True):
+            kernels.write_regressors(self.basis, self.layout, self.policy, segment, point, block, out)
+
+    def _fit_rule(self, segment: int) -> None:
+        layout = self.layout
+        self._write_regressors(segment, layout.starts[segment + 1] - 1)
+        regressors = self.design[:, : self.regressors]
+        reward = layout.sign * regressors[:, 0].astype(float)
+        worthwhile = reward > 0 if layout.sign else np.ones(reward.shape, bool)
+        counted = worthwhile
+        if worthwhile.sum() < _FEWEST_PATHS:
+            counted = reward >= np.partition(reward, -_FEWEST_PATHS, axis=None)[-_FEWEST_PATHS]
+        self.design[:, self.regressors] = self.lower
+        weights = counted.astype(regressors.dtype)
+        for _ in range(_RULE_PASSES):
+            rule = _least_squares(_gram(self.design[:, : self.regressors + 1], weights), 0.0)
+            gains = reward - rule.astype(regressors.dtype) @ regressors
+            # Only paths near a tie can be decided wrongly, so they count the most in the next pass.
+            distances = np.abs(gains).astype(regressors.dtype)
+            width = np.quantile(distances[counted][:BLOCK], _NEAR_SHARE)
+            weights = counted * np.nan_to_num(width / np.hypot(width, distances), nan=1.0)
+        self.policy.rules[segment] = rule
+        stops = worthwhile & (gains > 0)
+        self.lower = np.where(stops, reward, self.lower)
+        self.upper = np.where(worthwhile, np.maximum(reward, self.upper), self.upper)
+
+    def _fit_hedges(self, segment: int) -> None:
+        self._write_regressors(segment, self.layout.starts[segment])
+        self.design[:, -1] = self.upper
+        gram = np.zeros((self.design.shape[1],) * 2)
+        for block, tiled, design in zip(self.blocks, self.tiled, self.design, strict=True):
+            kernels.write_hedges(
+                self.basis, self.layout, self.policy, segment, block, tiled[self.regressors :]
+            )
+            gram += design @ design.T
+        hedges = _least_squares(gram, _ROUNDING**2 * gram[1, 1])[self.regressors :]
+        self.policy.hedges[segment] = hedges
+        gains = hedges.astype(self.design.dtype) @ self.design[:, self.regressors : -1]
+        self.lower -= gains
+        self.upper -= gains
+
+
+def _gram(design: Reals, weights: Reals) -> Matrix:
+    weighted = (block * own for block, own in zip(design, weights, strict=True))
+    return np.asarray(np.sum([block @ block.T for block in weighted], axis=0, dtype=float))
+
+
+def _least_squares(gram: Matrix, least_square: float) -> Vector:
+    """The last column on the others, with a ridge on each that is at least `least_square`."""
+    squares = np.diag(gram)[:-1]
+    if not np.isfinite(gram).all():
+        return np.zeros(len(squares))
+    scales = np.where(squares > 0, 1 / np.sqrt(squares + least_square / _RIDGE), 0.0)
+    scaled = gram[:-1, :-1] * scales * scales[:, None] + _RIDGE * np.eye(len(squares))
+    solution: Vector = scales * scipy.linalg.lu_solve(scipy.linalg.lu_factor(scaled), scales * gram[-1, :-1])
+    return solution

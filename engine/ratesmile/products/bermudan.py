@@ -1,0 +1,173 @@
+"""The right to enter the rest of a swap on any one of several dates."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ratesmile.base.errors import invalid
+from ratesmile.base.schema import NO_UNIT, Items, Whole, doc
+from ratesmile.base.units import SAME_TIME, TIME_UNIT, Time, strike_at
+from ratesmile.market.days import DAYS_A_YEAR
+from ratesmile.market.market import ResolvedMarket
+from ratesmile.market.swaps import Legs, Moment, Swap
+from ratesmile.market.timeline import Timeline
+from ratesmile.products.terms import (
+    Contract,
+    FixedPeriodField,
+    Instrument,
+    NotionalsField,
+    Remark,
+    StrikeField,
+    check_one_amount,
+    finished,
+)
+
+_NEAR = 7.5 / DAYS_A_YEAR  # a spot lag and a long weekend
+
+Dates = Annotated[Items[Time], Field(min_length=1)]
+NoticeField = Annotated[
+    Whole,
+    doc(
+        "A date reaches only the periods that start at least this long after it.",
+        "calendar days",
+        5,
+        ge=0,
+        le=3660,
+    ),
+]
+
+
+class Exercise(NamedTuple):
+    number: int  # its place among the dates as posted
+    time: float
+    swap: Swap  # the periods that it reaches
+
+
+class Schedule(NamedTuple):
+    exercises: tuple[Exercise, ...]  # those from today on that reach a period
+    terms: dict[str, Any]
+    remarks: tuple[Remark, ...]
+
+
+def choices_among(exercises: tuple[Exercise, ...]) -> list[Exercise]:
+    """Of two dates that reach the same periods, the later is never worse."""
+    return list({each.swap: each for each in exercises}.values())
+
+
+def rising_dates(timeline: Timeline, dates: tuple[float | str, ...], pointer: str) -> list[Moment]:
+    moments = [timeline.event(date, f"{pointer}/{number}") for number, date in enumerate(dates)]
+    for number in range(1, len(moments)):
+        if moments[number].time <= moments[number - 1].time + SAME_TIME:
+            message = f"falls on {moments[number].label}, and must be later than the date before it"
+            raise invalid(f"{pointer}/{number}", message)
+    return moments
+
+
+def resolve_schedule(
+    timeline: Timeline, dates: list[Moment], notice_days: int, legs: Legs, pointer: str, name: str
+) -> Schedule:
+    """`legs` holds every period, as booked. `name` is the field of the dates."""
+    end = timeline.moment_at(float(legs.fixed["end"][-1]))
+    if dates[-1].time >= end.time - SAME_TIME:
+        raise invalid(f"{pointer}/{name}/{len(dates) - 1}", f"must be before the end, {end.label}")
+    entries = np.flatnonzero(np.isin(legs.fixed["start"], legs.floating["start"]))
+    starts = legs.fixed["start"][entries]
+    exercises, remarks, swaps = [], [], dict[int, Swap]()
+    for number, date in enumerate(dates):
+        if date.time < 0:
+            continue
+        place = int(np.searchsorted(starts, date.time + notice_days / DAYS_A_YEAR - SAME_TIME))
+        if place == len(starts):
+            message = (
+                f"no period starts on or after {date.label} plus the notice, so this date is worth nothing"
+            )
+            remarks.append(Remark("missed_period", f"{name}/{number}", message))
+            continue
+        if place not in swaps:
+            swaps[place] = timeline.swap_of(legs.from_period(int(entries[place])))
+        exercises.append(Exercise(number, date.time, swaps[place]))
+        if place and starts[place - 1] > date.time - _NEAR and starts[place - 1] not in starts[[*swaps]]:
+            message = (
+                f"{date.label} plus the notice just misses the period that starts on "
+                f"{timeline.moment_at(float(starts[place - 1])).label}, so it reaches only those from "
+                f"{swaps[place].start.label}"
+            )
+            remarks.append(Remark("missed_period", f"{name}/{number}", message))
+    reached = {each.number: each.swap.start.label for each in exercises}
+    terms = {
+        "start": timeline.moment_at(float(legs.fixed["start"][0])).label,
+        "end": end.label,
+        name: [date.label for date in dates],
+        "starts": [reached.get(number) for number in range(len(dates))],
+    }
+    return Schedule(tuple(exercises), terms, tuple(remarks))
+
+
+@dataclass(frozen=True, eq=False)
+class BermudanContract(Contract):
+    exercises: tuple[Exercise, ...]
+    dates: int  # how many were posted
+    strike: float
+    sign: float  # 1 for a payer
+
+    @property
+    def size(self) -> int:
+        return 1 + 10 * len(self.exercises)
+
+
+class BermudanSwaption(Instrument):
+    """The right to enter the rest of a swap on any one of several dates. Two dates make a Canary."""
+
+    type: Literal["bermudan_swaption"] = doc("The instrument.", NO_UNIT, "bermudan_swaption")
+    exercises: Dates = doc(
+        "The dates, in order. Each enters the periods that start on or after it plus the notice. "
+        "Those that have passed were not taken.",
+        TIME_UNIT,
+        ["1Y", "2Y", "3Y", "4Y"],
+    )
+    start: Time | None = doc(
+        "The swap's booked start; by default the first exercise's.", TIME_UNIT, None, default=None
+    )
+    end: Time = doc("The swap's end. Its periods count back from here.", TIME_UNIT, "5Y")
+    strike: StrikeField
+    side: Literal["payer", "receiver"] = doc(
+        "A payer may pay the fixed rate.", NO_UNIT, "payer", default="payer"
+    )
+    fixed_period: FixedPeriodField = None
+    notice_days: NoticeField = 0
+    notionals: NotionalsField = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_one_amount(self.notional, self.notionals)
+        return self
+
+    def resolve(self, market: ResolvedMarket, pointer: str) -> BermudanContract:
+        timeline = market.timeline
+        dates = rising_dates(timeline, self.exercises, f"{pointer}/exercises")
+        start = dates[0].label if self.start is None else self.start
+        legs = timeline.booked_legs(start, self.end, self.fixed_period, pointer, "fixed_period")
+        if self.start is None:
+            legs = legs.from_period(self._first_period(legs))
+        if self.notionals is not None:
+            legs.amortise(self.notionals, f"{pointer}/notionals")
+        exercises, terms, remarks = resolve_schedule(
+            timeline, dates, self.notice_days, legs, pointer, "exercises"
+        )
+        first = exercises[0].swap if exercises else None
+        strike = strike_at(self.strike, market.value(first).forward if first else 0.0)
+        terms |= {"strike": strike, "side": self.side}
+        if not first:
+            remarks += finished(terms, self.strike, "exercises", "no date is left on which to enter a period")
+        sign, last_time = 1.0 if self.side == "payer" else -1.0, first.last_payment if first else 0.0
+        return BermudanContract(terms, last_time, "end", exercises, len(dates), strike, sign, remarks=remarks)
+
+    def _first_period(self, legs: Legs) -> int:
+        """Of a schedule from the first exercise. The notice, or a spot lag, is no period of the swap."""
+        waits = legs.fixed["start"] - legs.fixed["start"][0]
+        first = int(np.searchsorted(waits, self.notice_days / DAYS_A_YEAR - SAME_TIME))
+        lengths = legs.fixed["end"] - legs.fixed["start"]
+        is_lag = len(lengths) > 1 and lengths[0] < min(_NEAR, 0.7 * lengths[1])
+        return min(max(first, int(is_lag)), len(waits) - 1)
