@@ -4,6 +4,7 @@ Each function takes the JSON body of the route of the same name (`map_swaps` for
 as a dict, and returns its answer.
 """
 
+from ratesmile.api.calibrate import calibrate
 from ratesmile.api.curve import curve
 from ratesmile.api.implied_vol import implied_vol
 from ratesmile.api.map import map_swaps
@@ -17,6 +18,7 @@ __all__ = [
     "InvalidInput",
     "RatesmileError",
     "TooLarge",
+    "calibrate",
     "curve",
     "implied_vol",
     "map_swaps",

@@ -83,6 +83,7 @@ class Client:
         self._http = httpx.Client(**connection_options(url, api_key, timeout), **options)
 
     price = _sync(ratesmile.price)
+    calibrate = _sync(ratesmile.calibrate)
     map_swaps = _sync(ratesmile.map_swaps)
     smile = _sync(ratesmile.smile)
     implied_vol = _sync(ratesmile.implied_vol)
@@ -124,6 +125,7 @@ class AsyncClient:
         self._http = httpx.AsyncClient(**connection_options(url, api_key, timeout), **options)
 
     price = _async(ratesmile.price)
+    calibrate = _async(ratesmile.calibrate)
     map_swaps = _async(ratesmile.map_swaps)
     smile = _async(ratesmile.smile)
     implied_vol = _async(ratesmile.implied_vol)

@@ -5,6 +5,7 @@ from ratesmile_service.route_types import Route
 
 ROUTES: tuple[Route, ...] = (
     Route("price", ratesmile.price),
+    Route("calibrate", ratesmile.calibrate),
     Route("map", ratesmile.map_swaps),
     Route("smile", ratesmile.smile),
     Route("implied-vol", ratesmile.implied_vol),

@@ -9,6 +9,7 @@ def test_the_public_names_are_these():
         "InvalidInput",
         "RatesmileError",
         "TooLarge",
+        "calibrate",
         "curve",
         "implied_vol",
         "map_swaps",

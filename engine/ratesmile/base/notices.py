@@ -1,6 +1,7 @@
 """Warnings, which travel as values and end in the answer, and the report of one failed item."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import Literal
 
 from ratesmile.base.errors import Unpriceable
@@ -29,6 +30,10 @@ class Notices:
 
     def add(self, code: str, pointer: str, message: str) -> None:
         self._seen[code, pointer, message] = None
+
+    def __iter__(self) -> Iterator[tuple[str, str, str]]:
+        """Every code, pointer and message."""
+        return iter(self._seen)
 
     def listed(self) -> tuple[Notice, ...]:
         """A large book can repeat one warning thousands of times, so each kind is cut short."""

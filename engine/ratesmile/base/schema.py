@@ -1,7 +1,7 @@
 """The base of every request and answer type, and the plain value types of their fields."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, NoReturn, TypeVar
+from typing import Annotated, Any, NoReturn, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError
 from pydantic_core import InitErrorDetails, PydanticCustomError, PydanticUndefined
@@ -41,6 +41,11 @@ def refuse(message: str, *location: str | int) -> NoReturn:
     raise ValidationError.from_exception_data(
         "request", [InitErrorDetails(type=error, loc=location, input=None)]
     )
+
+
+def type_name(schema: type[BaseModel]) -> str:
+    """The one value that its field `type` takes."""
+    return str(get_args(schema.model_fields["type"].annotation)[0])
 
 
 def form_of(value: object) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from ratesmile.base.schema import NO_UNIT, Number, Schema, doc, refuse
-from ratesmile.base.units import RATE_UNIT, BlackVol, NormalVol
+from ratesmile.base.units import RATE_UNIT, BlackVol, NormalVol, Rate
 from ratesmile.products.options import CapOrFloor, Swaption
 
 Measure = Literal["normal_vol", "black_vol", "price", "forward_premium"]
@@ -19,7 +19,13 @@ class Quoted(Schema):
         "Bachelier's vol; for a cap, the flat vol.", RATE_UNIT, 0.0105, default=None
     )
     black_vol: Annotated[BlackVol, Field(gt=0)] | None = doc(
-        "Black's vol, with no shift; for a cap, the flat vol.", RATE_UNIT, 0.25, default=None
+        "Black's vol; for a cap, the flat vol.", RATE_UNIT, 0.25, default=None
+    )
+    shift: Rate | None = doc(
+        "The shift of `black_vol`. By default it is the model's, if that is given, and else 0.",
+        RATE_UNIT,
+        None,
+        default=None,
     )
     price: Number | None = doc("Today's value, times the notional.", "currency", 0.0365, default=None)
     forward_premium: Number | None = doc(
@@ -36,6 +42,8 @@ class Quoted(Schema):
             refuse(f"a quote needs one of {', '.join(MEASURES)}")
         if len(given) > 1:
             refuse(f"a quote takes one figure, and this one also has {given[0]}", given[1])
+        if self.shift is not None and self.black_vol is None:
+            refuse("belongs to a black_vol; the model's own is model.shift", "shift")
         return self
 
     @property

@@ -1,0 +1,9 @@
+"""Every model that can be calibrated: one line for each."""
+
+from ratesmile.base.schema import type_name
+from ratesmile.calibration.bergomi_smm import BergomiCalibrator
+from ratesmile.calibration.calibrator import Calibrator
+
+_CALIBRATORS: tuple[type[Calibrator], ...] = (BergomiCalibrator,)
+
+CALIBRATORS = {type_name(calibrator.schema): calibrator for calibrator in _CALIBRATORS}

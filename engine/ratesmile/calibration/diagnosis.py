@@ -1,0 +1,117 @@
+"""Why a fit is as it is: faults in the quotes, the worst misses, defaults, and parameters at a bound."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ratesmile.base.arrays import Indices, Matrix, Vector
+from ratesmile.base.notices import Notices
+from ratesmile.base.units import BASIS_POINT, show_years
+from ratesmile.calibration.calibrator import Calibrator
+from ratesmile.calibration.targets import AT_THE_MONEY, Target, Targets
+from ratesmile.calibration.unknowns import Values
+
+_POOR_RMSE, _POOR_MISS, _POOR_ATM_MISS = 1.0, 5.0, 0.5  # bp
+_WORST = 5
+_QUOTE_ROUNDING = 0.01 * BASIS_POINT  # an arbitrage that so small a move of the vols removes is none
+_OFF_ITS_SMILE = 2.0  # bp
+
+
+def describe(row: Target) -> str:
+    first, last = row.fixings[0], row.fixings[-1]
+    if len(row.fixings) > 1:
+        return f"the cap to {last.swap.end.time:.3g}Y at {row.strike:.3%}"
+    strike = "the money" if abs(row.offset) <= AT_THE_MONEY else f"{row.offset / BASIS_POINT:+.4g} bp"
+    return f"{first.expiry:.3g}Y × {show_years(first.swap.tenor)} at {strike}"
+
+
+def warn_of_quotes(quotes: Targets, notices: Notices) -> None:
+    """Faults that no model can fit, in each instrument that is quoted at several strikes."""
+    if not quotes:
+        return
+    values, vegas = quotes.values_at(quotes.vols), quotes.vegas_at(quotes.vols)
+    annuities = quotes.total(np.ones(quotes.firsts[-1]))
+    calls = (values + quotes.total(np.maximum(quotes.terms[0] - quotes.terms[1], 0.0))) / annuities
+    roundings = _QUOTE_ROUNDING * vegas / annuities + 1e-14
+    for members in _smiles(quotes):
+        offsets, vols = quotes.offsets[members], quotes.vols[members]
+        for index, fault in _arbitrage(offsets, calls[members], roundings[members]):
+            row = quotes.rows[members[index]]
+            notices.add("arbitrage", f"/quotes/{row.place}", f"{describe(row)}: {fault}")
+            break
+        for index, gap in _atm_gap(offsets, vols / BASIS_POINT):
+            row = quotes.rows[members[index]]
+            message = f"{describe(row)} is {abs(gap):.1f} bp {'above' if gap > 0 else 'below'} its own smile"
+            notices.add("atm_off_smile", f"/quotes/{row.place}", message)
+
+
+def _smiles(quotes: Targets) -> Iterator[Indices]:
+    """The quotes on each instrument, by rising strike."""
+    groups = defaultdict(list)
+    for index in np.argsort(quotes.offsets, kind="stable").tolist():
+        fixings = quotes.rows[index].fixings
+        groups[fixings[0], fixings[-1]].append(index)
+    return (np.array(members) for members in groups.values() if len(members) > 1)
+
+
+def _arbitrage(offsets: Vector, calls: Vector, roundings: Vector) -> Iterator[tuple[int, str]]:
+    widths, falls, slack = offsets[1:] - offsets[:-1], calls[:-1] - calls[1:], roundings[1:] + roundings[:-1]
+    if (wrong := (falls < -slack) | (falls > widths + slack)).any():
+        index = int(np.argmax(wrong))
+        if widths[index] < 1e-9:
+            yield index + 1, "it is quoted twice, at different vols"
+        yield index + 1, "a spread between it and the next lower strike has a negative price"
+    apart = np.flatnonzero(widths > 1e-9)
+    slopes, slack = falls[apart] / widths[apart], slack[apart] / widths[apart]
+    if (excess := slopes[1:] - slopes[:-1] - slack[1:] - slack[:-1]).max(initial=0.0) > 0:
+        yield int(apart[np.argmax(excess) + 1]), "the butterfly round it has a negative price"
+
+
+def _atm_gap(offsets: Vector, vols: Vector) -> Iterator[tuple[int, float]]:
+    """A smile may be as sharp as a V, so the quote may lie anywhere from its wings' chord to their lines."""
+    atm = int(np.argmin(np.abs(offsets)))
+    below, above = np.flatnonzero(offsets < -AT_THE_MONEY), np.flatnonzero(offsets > AT_THE_MONEY)
+    if abs(offsets[atm]) > AT_THE_MONEY or min(len(below), len(above)) < 2:
+        return
+    x, y = offsets.tolist(), vols.tolist()
+    lines = [(below[-1], above[0]), (below[-2], below[-1]), (above[0], above[1])]
+    reach = [y[i] - x[i] * (y[j] - y[i]) / (x[j] - x[i]) for i, j in lines if x[j] - x[i] > 1e-9]
+    if not min(reach) - _OFF_ITS_SMILE <= y[atm] <= max(reach) + _OFF_ITS_SMILE:
+        yield atm, y[atm] - reach[0]
+
+
+def warn_of_misses(used: Targets, model_vols: Vector, exact_atm: bool, advice: str, notices: Notices) -> None:
+    """`exact_atm` is for a strategy that sets out to match the quotes at the money."""
+    misses = (model_vols - used.vols) / BASIS_POINT
+    error, sizes = float(np.sqrt(np.mean(misses**2))), np.abs(misses)
+    if error > _POOR_RMSE or sizes.max() > _POOR_MISS:
+        message = f"the {len(used)} quotes used are missed by {error:.3g} bp of normal vol (RMSE)"
+        notices.add("poor_fit", "/quotes", f"{message}; the worst: {_worst(used, misses, sizes)}{advice}")
+    atm_sizes = sizes * (used.at_the_money & ~used.is_cap)
+    if exact_atm and (count := int((atm_sizes > _POOR_ATM_MISS).sum())):
+        message = f"{count} quote(s) at the money are missed by over {_POOR_ATM_MISS:g} bp"
+        notices.add("poor_fit", "/quotes", f"{message}: {_worst(used, misses, atm_sizes, count)}")
+
+
+def _worst(used: Targets, misses: Vector, sizes: Vector, count: int = _WORST) -> str:
+    return ", ".join(
+        f"quote {used.rows[i].place} ({describe(used.rows[i])}) by {misses[i]:+.1f} bp"
+        for i in np.argsort(-sizes, kind="stable")[: min(count, _WORST)].tolist()
+    )
+
+
+def warn_of_parameters(calibrator: Calibrator, values: Values, notices: Notices) -> None:
+    source = "has the default" if calibrator.job.initial is None else "is kept from `initial`, at"
+    for name, why in calibrator.defaults.items():
+        notices.add("default_parameter", f"/model/{name}", f"{source} {_show(values[name])}, since {why}")
+    for name, where in calibrator.at_bounds.items():
+        notices.add("parameter_at_bound", f"/model/{name}", f"ended {where}")
+    if not calibrator.converged:
+        message = "the search stopped before it settled; post the model back as `initial` to go on"
+        notices.add("not_converged", "/model", message)
+
+
+def _show(values: Matrix) -> str:
+    least, most = float(np.min(values)), float(np.max(values))
+    return f"{least:.4g}" if most - least < 1e-12 else f"{least:.4g} to {most:.4g}"

@@ -1,0 +1,90 @@
+"""One calibration, from the strategy to the report."""
+
+from typing import Any
+
+import numpy as np
+
+from ratesmile.base.errors import InvalidInput, invalid
+from ratesmile.calibration import diagnosis
+from ratesmile.calibration.calibrator import Calibrator, Job
+from ratesmile.calibration.report import black_vol_error, quote_rows, reprice, root_mean_square
+from ratesmile.calibration.targets import INTERPOLATED, Targets
+from ratesmile.pricing.pricer import Context
+
+_FAILED = 0.1  # an error of this share of the vols is no fit at all
+
+
+def fit_model(calibrator: Calibrator) -> tuple[Any, dict[str, Any]]:
+    """The validated model, and the fields of its `Fit`."""
+    job, strategy = calibrator.job, calibrator.strategy
+    sheet, notices = job.sheet, job.notices
+    diagnosis.warn_of_quotes(sheet.targets.where(sheet.targets.weights > 0), notices)
+    job.runtime.expect(1)  # the report
+    fields, fitted = calibrator.run()
+    try:
+        model = calibrator.validated(fields)
+        dynamics = model.resolve(job.market, job.runtime, notices, "/model")
+    except InvalidInput as failure:
+        message = f"the model that fits them best is out of range ({failure.detail}); check their units"
+        raise invalid("/quotes", message) from None
+    diagnosis.warn_of_parameters(calibrator, fitted.values, notices)
+
+    used = _used_quotes(calibrator, fitted.targets, strategy)
+    repriced = reprice(sheet, set(used.places.tolist()), Context(job.market, dynamics, job.runtime, notices))
+    lost = np.isnan(repriced.vols[used.places])
+    for place in used.places[lost].tolist():
+        cause = repriced.failures.get(place, "its time value there is too small to tell")
+        sheet.reasons[place] = f"the fitted model gives it no vol: {cause}"
+        notices.add("poor_fit", f"/quotes/{place}", sheet.reasons[place])
+    used = used.where(~lost)
+    vols = repriced.vols[used.places]
+    error = root_mean_square(vols - used.vols)
+    if used:
+        advice = _advice(calibrator, strategy)
+        diagnosis.warn_of_misses(used, vols, strategy != "global", advice, notices)
+        job.market.warn_past_curves(max(row.fixings[-1].swap.last_payment for row in used.rows), notices)
+    job.runtime.advance()
+    return model, {
+        "strategy": strategy,
+        "converged": bool(calibrator.converged and error is not None and error < _FAILED * used.vols.mean()),
+        "rmse_normal_vol": error,
+        "rmse_black_vol": black_vol_error(used, vols, dynamics.black_shift),
+        "quotes": quote_rows(sheet, repriced.vols, np.isin(np.arange(len(sheet.quotes)), used.places)),
+    }
+
+
+def _used_quotes(calibrator: Calibrator, aims: Targets, strategy: str) -> Targets:
+    """Those that were aimed at or, if there are none, those that stood in for them. The rest get a reason."""
+    job, usable = calibrator.job, calibrator.job.sheet.usable
+    _warn_of_unusable(job)
+    read = np.isin(usable.places, list(calibrator.read))
+    used = np.isin(usable.places, aims.places)
+    if not used.any():
+        used = read
+    if made := [row for row in aims.rows if row.place == INTERPOLATED]:
+        message = (
+            f"{strategy} needs {len(made)} vol(s) that are not quoted, such as "
+            f"{diagnosis.describe(made[0])}; they were interpolated, and held flat outside the quotes"
+        )
+        job.notices.add("interpolated_quotes", "/quotes", message)
+    job.sheet.without(usable, read & ~used, "it was only read, to interpolate a vol that is not quoted")
+    others = "; `global` takes them all" if "global" in calibrator.strategies else ""
+    return job.sheet.without(usable, ~used, f"{strategy} does not take this quote{others}")
+
+
+def _warn_of_unusable(job: Job) -> None:
+    """A weight of 0 is the caller's own choice."""
+    sheet = job.sheet
+    if places := sorted(place for place in sheet.reasons if sheet.quotes[place].weight):
+        message = (
+            f"{len(places)} of the {len(sheet.quotes)} quotes cannot be fitted, and each says why in "
+            f"fit.quotes. Quote {places[0]}, for one: {sheet.reasons[places[0]]}"
+        )
+        job.notices.add("unused_quotes", "/quotes", message)
+
+
+def _advice(calibrator: Calibrator, strategy: str) -> str:
+    ways = [f'"free": ["{name}"]' for name in calibrator.freeable[:1] if not calibrator.is_open(name)]
+    if "global" in calibrator.strategies and strategy != "global":
+        ways.append('"strategy": "global"')
+    return f". It may help to try {' or '.join(ways)}" if ways else ""

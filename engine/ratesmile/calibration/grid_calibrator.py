@@ -1,0 +1,143 @@
+"""What the term-structure models share: the grid, the cube on it, a warm start and `global`."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from ratesmile.base.arrays import Matrix
+from ratesmile.base.errors import invalid
+from ratesmile.base.notices import Notices
+from ratesmile.calibration.calibrator import Calibrator, Fitted, Job
+from ratesmile.calibration.cube import Cube
+from ratesmile.calibration.pricers import QuotePricer
+from ratesmile.calibration.targets import Targets
+from ratesmile.calibration.unknowns import ParameterVector, Unknown, Values, spanning
+from ratesmile.market.grid import Grid
+from ratesmile.models.dynamics import TermStructure
+from ratesmile.models.grid_forms import resolve_grid
+from ratesmile.smiles.single_rate import Precision
+
+ModelT = TypeVar("ModelT", bound=TermStructure)
+
+GLOBAL_ATM_WEIGHT = 3.0
+
+_WARM_PULL = 10.0  # keeps the parameters from drifting, day by day, along a valley of equally good fits
+
+
+class GridCalibrator(Calibrator, Generic[ModelT]):
+    """`model` is the request's model, completed by `placeholders`, and `template` is that model resolved.
+
+    `start` holds its values, with those that are open taken from `initial` if there is one.
+    """
+
+    search_precision: ClassVar[Precision] = "standard"
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        market, sheet, limits = job.market, job.sheet, job.runtime.limits
+        self.grid = resolve_grid(job.given["grid"], market, limits, job.notices, "/model/grid")
+        if self.grid.periods < 2:
+            raise invalid("/model/grid", "needs at least two periods, since the first rate has fixed")
+        self._shift = {}
+        if "shift" in self.schema.model_fields:
+            shift = self.starting_shift(float(self.grid.forwards.min()))
+            self._shift = {"shift": shift} if shift else {}
+        self.model = self.validated({**self.placeholders(), **self.settled()})
+        self.template: ModelT = self.model.resolve(market, job.runtime, Notices(), "/model")
+        self.grid = self.template.grid
+
+        known = sheet.usable
+        sheet.rule_out_past(self.grid)
+        sheet.rule_out_below(self.template.lowest_rate())
+        self.targets = self.require(sheet.usable)  # all that can be fitted
+        self.cube = Cube(known, self.targets, self.grid, self.template.lowest_rate())
+        self.read = self.cube.read
+        self.start = self.values_of(self.model, self.template)
+        if job.initial is not None:
+            self.start |= self.warm_values(job.initial.resolve(market, job.runtime, Notices(), "/initial"))
+
+    @abstractmethod
+    def placeholders(self) -> dict[str, Any]:
+        """The `fitted` fields as JSON, at their defaults or first guesses. They must suit any given ones."""
+
+    @classmethod
+    @abstractmethod
+    def values_of(cls, model: Any, dynamics: ModelT) -> Values:
+        """Of a posted model and its resolved form. Under `shift`, the shift, if the model has one."""
+
+    @classmethod
+    @abstractmethod
+    def build(cls, model: Any, template: ModelT, values: Values) -> ModelT:
+        """The template with other values. It must undo `values_of`."""
+
+    @classmethod
+    @abstractmethod
+    def unknowns(cls, grid: Grid, values: Values, tied: bool) -> list[Unknown]:
+        """What `global` fits, but for the shift, and what risk moves. See `is_tied`."""
+
+    def settled(self) -> dict[str, Any]:
+        return {**self.job.given, **self._shift}
+
+    def dynamics(self, values: Values) -> ModelT:
+        return self.build(self.model, self.template, values)
+
+    @classmethod
+    def vector_of(cls, model: Any, dynamics: ModelT) -> ParameterVector:
+        values = cls.values_of(model, dynamics)
+        unknowns = [spanning(unknown, values) for unknown in cls.unknowns(dynamics.grid, values, False)]
+        return ParameterVector(values, unknowns, lambda moved: cls.build(model, dynamics, moved))
+
+    def warm_values(self, yesterday: ModelT) -> Values:
+        """The open values of `initial`, moved to today's grid."""
+        before, after = yesterday.grid.times[:-1], self.grid.times[:-1]
+
+        def moved(values: Matrix) -> Matrix:
+            for axis, size in enumerate(np.shape(values)):
+                if size == len(before):
+                    values = np.apply_along_axis(lambda line: np.interp(after, before, line), axis, values)
+            return values
+
+        found = self.values_of(self.job.initial, yesterday)
+        return {
+            name: moved(values)
+            for name, values in found.items()
+            if self.is_open(name)
+            and name != "shift"
+            and np.shape(moved(values)) == np.shape(self.start.get(name, []))
+        }
+
+    def is_tied(self, targets: Targets) -> bool:
+        """Whether no target starts inside a period. Then the first, and each running one, goes unseen."""
+        return all(self.cube.span_of(fixing) for fixing in targets.options.fixings)
+
+    def pricer(self, targets: Targets) -> QuotePricer:
+        return self.pricer_type(targets, self.runtime, self.search_precision)
+
+    def free_shift(self, targets: Targets, values: Values) -> list[Unknown]:
+        """The shift, to add to a search's unknowns, if `free` names it."""
+        if "shift" not in self.job.free:
+            return []
+        lowest, most = float(self.grid.forwards.min()), 0.5 / float(self.grid.accruals.max())
+        return [self.shift_unknown(targets, float(values["shift"]), lowest, most)]
+
+    def global_start(self) -> Values:
+        """The paper's fit, or else yesterday's model."""
+        if self.job.initial is not None:
+            return self.start
+        fitted: Fitted = getattr(self, f"fit_{self.strategies[0]}")()
+        return fitted.values
+
+    def global_unknowns(self, values: Values, tied: bool) -> list[Unknown]:
+        return self.unknowns(self.grid, values, tied) + self.free_shift(self.targets, values)
+
+    def fit_global(self) -> Fitted:
+        values, targets = self.global_start(), self.targets
+        self.read.clear()
+        unknowns = self.global_unknowns(values, self.is_tied(targets))
+        if self.job.initial is not None:
+            unknowns = [replace(unknown, pull=max(unknown.pull, _WARM_PULL)) for unknown in unknowns]
+        return Fitted(
+            self.search(values, unknowns, self.pricer(targets), GLOBAL_ATM_WEIGHT, refit=True), targets
+        )

@@ -1,0 +1,110 @@
+"""The fit as it is answered. Its model vols come from the pricer that /v1/price uses by default."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ratesmile.base.arrays import Flags, Vector
+from ratesmile.base.errors import Unpriceable
+from ratesmile.base.notices import Notices
+from ratesmile.base.schema import NO_UNIT, Schema, Switch, doc
+from ratesmile.calibration.quote_sheet import QuoteSheet
+from ratesmile.calibration.targets import Targets
+from ratesmile.pricing.book import value_book
+from ratesmile.pricing.pricer import Context
+from ratesmile.pricing.results import WHEN_UNIT
+from ratesmile.products.options import OptionContract
+
+_ITEM_REMARKS = ("no_vol", "intrinsic_value")  # the fit's own rows say as much
+
+
+class FitQuote(Schema):
+    id: str | None = doc("The quote's own, if it had one.", NO_UNIT, "5Yx5Y", default=None)
+    expiry: float | str | None = doc("When the option expires; for a cap, when it starts.", WHEN_UNIT, 5.0)
+    tenor: float | None = doc("The length of the swap or the cap.", "years", 5.0)
+    strike: float | None = doc("The strike's level.", "decimal", 0.0408)
+    market_normal_vol: float | None = doc("The quote as a normal vol, if it has one.", "decimal", 0.0096)
+    model_normal_vol: float | None = doc("The fitted model's, if it has one.", "decimal", 0.0095)
+    used: Switch = doc("Whether the strategy aimed at it.", NO_UNIT, True)
+    reason: str | None = doc("Why it was not used.", NO_UNIT, "its weight is 0", default=None)
+
+
+class Fit(Schema):
+    strategy: str = doc("As posted, or the model's default.", NO_UNIT, "global")
+    converged: Switch = doc(
+        "Whether the search settled, with an error under a tenth of the vols. A poor fit has warnings too.",
+        NO_UNIT,
+        True,
+    )
+    rmse_normal_vol: float | None = doc("Over the quotes used, unweighted.", "decimal", 0.00013)
+    rmse_black_vol: float | None = doc(
+        "The same in Black vols with the model's shift, over those that have one.", "decimal", 0.0038
+    )
+    quotes: tuple[FitQuote, ...] = doc("One for each quote, in order.", NO_UNIT, [])
+
+
+class Repriced(NamedTuple):
+    """By place in the request."""
+
+    vols: Vector  # NaN where the model has none
+    failures: dict[int, str]
+
+
+def reprice(sheet: QuoteSheet, used: set[int], context: Context) -> Repriced:
+    """Of the pricer's warnings, only those about quotes that were used are passed on."""
+    notices = Notices()
+    valuation = value_book(sheet.book, None, Context(context.market, context.model, context.runtime, notices))
+    vols = np.full(len(sheet.quotes), np.nan)
+    for pricer, members, _, _ in valuation.parts:
+        if len(pricer.failures) < len(members):
+            details = pricer.details([1.0] * len(members))
+            vols[members] = [detail.get("normal_vol") for detail in details]
+    vols[list(valuation.failures)] = np.nan
+    for code, pointer, message in notices:
+        parts = pointer.split("/")
+        place = int(parts[2]) if parts[1:2] == ["quotes"] and len(parts) > 2 else None
+        if code not in _ITEM_REMARKS and (place is None or place in used):
+            context.notices.add(code, pointer, message)
+    return Repriced(vols, {place: failure.message for place, failure in valuation.failures.items()})
+
+
+def root_mean_square(misses: Vector) -> float | None:
+    misses = misses[np.isfinite(misses)]
+    return float(np.sqrt(np.mean(misses**2))) if len(misses) else None
+
+
+def black_vol_error(used: Targets, model_vols: Vector, shift: float) -> float | None:
+    if not used:
+        return None
+    model, market = (used.implied_vols(used.values_at(vols), shift) for vols in (model_vols, used.vols))
+    return root_mean_square(model - market)
+
+
+def quote_rows(sheet: QuoteSheet, model_vols: Vector, used: Flags) -> list[dict[str, Any]]:
+    market_vols = dict(zip(sheet.targets.places.tolist(), sheet.targets.vols.tolist(), strict=True))
+    columns = (sheet.quotes, sheet.book.contracts, model_vols.tolist(), used.tolist())
+    rows = []
+    for place, (quote, contract, vol, is_used) in enumerate(zip(*columns, strict=True)):
+        terms = {} if isinstance(contract, Unpriceable) else contract.terms
+        row = {
+            "expiry": terms.get("expiry", terms.get("start")),
+            "tenor": _tenor(contract) if isinstance(contract, OptionContract) else None,
+            "strike": terms.get("strike"),
+            "market_normal_vol": market_vols.get(place, quote.normal_vol),
+            "model_normal_vol": vol if math.isfinite(vol) else None,
+            "used": is_used,
+        }
+        if quote.id is not None:
+            row["id"] = quote.id
+        if not is_used:
+            row["reason"] = sheet.reasons[place]
+        rows.append(row)
+    return rows
+
+
+def _tenor(contract: OptionContract) -> float | None:
+    if not contract.fixings:
+        return None
+    first, last = contract.fixings[0].swap, contract.fixings[-1].swap
+    return round(last.nominal(last.end.time - first.start.time), 12)

@@ -1,0 +1,171 @@
+"""What holds for every term-structure model's calibration. A model joins by adding a line to `LIMITS`."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+import ratesmile
+from ratesmile.api.price import PriceRequest
+from ratesmile.base.notices import Notices
+from ratesmile.base.runtime import Runtime
+from ratesmile.base.validation import validate
+from ratesmile.calibration.catalogue import CALIBRATORS
+from ratesmile.calibration.quote_sheet import QuoteSheet
+from ratesmile.calibration.quotes import SwaptionQuote
+from tests.calibration.markets import (
+    USD,
+    annual_cube,
+    at_the_money,
+    instruments_of,
+    misses,
+    own_quotes,
+    real_market,
+    rmse,
+)
+from tests.specimens import BP, GRID, MARKET, SPECIMENS, priced
+
+
+class Limits(NamedTuple):
+    """RMSE in bp over the 183 quotes of the real cube."""
+
+    paper: float
+    whole: float  # by `global`
+    shifted: float | None = None  # by `global` with a free shift
+
+
+LIMITS = {
+    "bergomi_smm": Limits(4.6, 3.7),
+}
+
+every_model = pytest.mark.parametrize("name", LIMITS)
+SHORT_GRID = {"end": "5Y", "period": "1Y"}
+
+
+@functools.cache
+def real_fit(folder, name, strategy=None, free=()):
+    request = {
+        "market": real_market(folder),
+        "model": {"type": name, "grid": GRID},
+        "quotes": annual_cube(folder),
+    }
+    return ratesmile.calibrate(request | {"strategy": strategy, "free": free})
+
+
+def short_model(name):
+    return SPECIMENS[name].model | {"grid": SHORT_GRID}
+
+
+@functools.cache
+def own_fit(name, strategy):
+    quotes = own_quotes(short_model(name), 5)
+    request = {"market": MARKET, "model": {"type": name, "grid": SHORT_GRID}, "quotes": quotes}
+    return request, ratesmile.calibrate(request | {"strategy": strategy})
+
+
+@every_model
+def test_default_strategy_matches_its_atm_quotes_and_fits_the_real_cube(name, market_data):
+    quotes, fit = annual_cube(market_data / USD), real_fit(market_data / USD, name).fit
+    assert len(quotes) == 183
+    assert fit.converged
+    assert np.abs(misses([row for row in at_the_money(quotes, fit.quotes) if row.used])).max() < 0.5
+    assert rmse(fit.quotes) <= LIMITS[name].paper
+    assert fit.rmse_normal_vol / BP == pytest.approx(rmse([row for row in fit.quotes if row.used]))
+    assert all(row.used != bool(row.reason) for row in fit.quotes)
+
+
+@pytest.mark.slow
+@every_model
+def test_global_fits_the_real_cube(name, market_data):
+    fit = real_fit(market_data / USD, name, "global").fit
+    assert fit.converged
+    assert all(row.used for row in fit.quotes)
+    assert rmse(fit.quotes) <= LIMITS[name].whole
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name, limits in LIMITS.items() if limits.shifted])
+def test_free_shift_improves_the_real_fit(name, market_data):
+    answer = real_fit(market_data / USD, name, "global", ("shift",))
+    assert answer.model.shift > 0
+    assert rmse(answer.fit.quotes) <= LIMITS[name].shifted
+
+
+@every_model
+def test_global_recovers_the_models_own_prices(name):
+    fit = own_fit(name, "global")[1].fit
+    assert fit.converged
+    assert rmse(fit.quotes) < 0.1
+
+
+@pytest.mark.slow
+@every_model
+def test_global_recovers_the_prices_of_a_real_fit(name, market_data):
+    market, model = real_market(market_data / USD), real_fit(market_data / USD, name, "global").model
+    request = {"market": market, "model": {"type": name, "grid": GRID}, "strategy": "global"}
+    assert rmse(ratesmile.calibrate(request | {"quotes": own_quotes(model, 11, market)}).fit.quotes) < 0.1
+
+
+@every_model
+@pytest.mark.parametrize("strategy", [None, "global"])
+def test_fitted_model_posted_back_gives_the_reported_vols(name, strategy):
+    request, answer = own_fit(name, strategy)
+    model = answer.model.model_dump(mode="json", exclude_unset=True)
+    results = priced(model, instruments_of(request["quotes"]), method=None)
+    assert [row.model_normal_vol for row in answer.fit.quotes] == [result.normal_vol for result in results]
+
+
+def numbers(value):
+    if isinstance(value, dict):
+        return [array for each in value.values() for array in numbers(each)]
+    return [] if isinstance(value, str) else [np.array(value, float)]
+
+
+@pytest.mark.slow
+@every_model
+@pytest.mark.parametrize("strategy", [None, "global"])
+def test_warm_start_after_a_basis_point_moves_the_parameters_a_little(name, strategy, market_data):
+    before = real_fit(market_data / USD, name, strategy)
+    quotes = [quote | {"normal_vol": quote["normal_vol"] + BP} for quote in annual_cube(market_data / USD)]
+    request = {
+        "market": real_market(market_data / USD),
+        "model": {"type": name, "grid": GRID},
+        "quotes": quotes,
+    }
+    after = ratesmile.calibrate(request | {"strategy": strategy, "initial": before.model})
+    assert np.abs(misses(after.fit.quotes).mean() - misses(before.fit.quotes).mean()) < 0.2
+    dumps = (answer.model.model_dump(exclude_unset=True) for answer in (before, after))
+    for old, new in zip(*map(numbers, dumps), strict=True):
+        assert np.abs(new - old).max() <= 0.1 * np.abs(old).max()
+
+
+@every_model
+def test_given_parameters_stay_as_they_were_posted(name):
+    request, model = own_fit(name, None)[0], short_model(name)
+    kept = CALIBRATORS[name].fitted[1:]
+    given = {key: value for key, value in model.items() if key in ("type", "grid", *kept)}
+    fitted = ratesmile.calibrate(request | {"model": given, "strategy": "global"}).model
+    posted = CALIBRATORS[name].schema.model_validate(model)
+    assert all(getattr(fitted, key) == getattr(posted, key) for key in given)
+
+
+@every_model
+def test_slopes_in_a_posted_models_vector_predict_its_vols(name):
+    kind, runtime, notices = CALIBRATORS[name], Runtime(), Notices()
+    quotes = own_quotes(short_model(name), 5)
+    request = validate(
+        PriceRequest, {"market": MARKET, "model": short_model(name), "instruments": []}, runtime.limits
+    )
+    market = request.market.resolve(runtime.limits, notices)
+    vector = kind.vector_of(request.model, request.model.resolve(market, runtime, notices, "/model"))
+    sheet = QuoteSheet.of([SwaptionQuote(**quote) for quote in quotes], 0.0, market, runtime, notices)
+    pricer = kind.pricer_type(sheet.targets, runtime)
+    assert pricer.vols(vector.dynamics(vector.start)) == pytest.approx(sheet.targets.vols, abs=1e-3 * BP)
+
+    step = 1e-3 * vector.scales * np.random.default_rng(1).uniform(0.2, 1, len(vector))
+    step = np.where(vector.start + step > vector.high, -step, step)
+    change = pricer.vols(vector.dynamics(vector.start + step)) - sheet.targets.vols
+    assert pricer.slopes(vector, vector.start) @ step == pytest.approx(
+        change, abs=0.03 * np.abs(change).max()
+    )
