@@ -25,6 +25,7 @@ CUBE = {"type": "sabr_cube", "beta": 0.5, "nodes": [NODE]}
 CASH = {"type": "swaption", "expiry": 1, "tenor": 1, "strike": "atm", "settlement": "cash_par_yield"}
 BERMUDAN = {"type": "bermudan_swaption", "exercises": [0.5, 1], "end": 2, "strike": "atm"}
 CALLABLES = [BERMUDAN, {**BERMUDAN, "fixed_period": 0.5}]
+CMS = {"type": "cms_spread_option", "expiry": 0.5, "long_tenor": 1.5, "short_tenor": 1, "strike": 0}
 
 REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.curve, {"market": MARKET, "times": [1]}),
@@ -39,6 +40,8 @@ REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.price, {"market": DATED, "instruments": [{**CAP, "period": 0.5}], "model": CUBE}),
     (ratesmile.price, {**SIMULATED, "instruments": [CASH], "model": SABR_LMM}),
     (ratesmile.price, {**SIMULATED, "instruments": CALLABLES, "model": BERGOMI_SMM}),
+    (ratesmile.price, {**SIMULATED, "instruments": [CMS], "model": SABR_LMM}),
+    (ratesmile.price, {"market": MARKET, "instruments": [CMS], "model": SABR_LMM}),
     (ratesmile.smile, {**STRIP, "model": SABR}),
     (ratesmile.smile, {**STRIP, "model": {**SABR, "rho": 0}}),
     (ratesmile.smile, {**STRIP, "model": SABR, "method": {"type": "approximation", "formula": "hagan"}}),

@@ -138,11 +138,7 @@ class DatedTimeline(Timeline):
         pointer: str,
         notionals: Notionals = None,
     ) -> list[Fixing]:
-        span = self._span(self._from_spot(start, f"{pointer}/start"), None, end, pointer)
-        length = _tenor(period, f"{pointer}/period")
-        legs = self._legs(span, length, length, False, f"{pointer}/period")
-        if notionals is not None:
-            legs.amortise(notionals, f"{pointer}/notionals")
+        legs = self._cap_legs(start, end, period, pointer, notionals)
         caplets = []
         for index, (opens, closes, payment, notional, _) in enumerate(legs.fixed.tolist()):
             if payment > 0:
@@ -152,16 +148,21 @@ class DatedTimeline(Timeline):
         return caplets
 
     def coupons(
-        self, start: float | str, end: float | str, period: float | str, pointer: str
+        self,
+        start: float | str,
+        end: float | str,
+        period: float | str,
+        pointer: str,
+        notionals: Notionals = None,
     ) -> list[Coupon]:
-        span = self._span(self._from_spot(start, f"{pointer}/start"), None, end, pointer)
-        length = _tenor(period, f"{pointer}/period")
         coupons = []
-        for *times, _, accrual in self._legs(span, length, length, False, f"{pointer}/period").fixed.tolist():
+        for *times, notional, accrual in self._cap_legs(
+            start, end, period, pointer, notionals
+        ).fixed.tolist():
             opens, closes, payment = map(self.moment_at, times)
             if payment.time > 0:
                 fixes = self.calendar.advance(self.day_at(opens.time), -self.conventions.spot_lag)
-                coupons.append(Coupon(self.moment(fixes), opens, closes, payment, accrual))
+                coupons.append(Coupon(self.moment(fixes), opens, closes, payment, accrual, notional))
         return coupons
 
     def booked_legs(
@@ -176,6 +177,16 @@ class DatedTimeline(Timeline):
         place = f"{pointer}/{period_field}"
         length = _ANNUAL if period is None else _tenor(period, place)
         return self._legs(span, self.conventions.term or length, length, self.conventions.bond_basis, place)
+
+    def _cap_legs(
+        self, start: float | str, end: float | str, period: float | str, pointer: str, notionals: Notionals
+    ) -> Legs:
+        span = self._span(self._from_spot(start, f"{pointer}/start"), None, end, pointer)
+        length = _tenor(period, f"{pointer}/period")
+        legs = self._legs(span, length, length, False, f"{pointer}/period")
+        if notionals is not None:
+            legs.amortise(notionals, f"{pointer}/notionals")
+        return legs
 
     def _caplet_swap(self, legs: Legs, index: int) -> Swap:
         floating, fixed = (leg[index : index + 1].copy() for leg in legs)

@@ -27,6 +27,7 @@ class Coupon(NamedTuple):
     end: Moment
     payment: Moment
     accrual: float
+    notional: float = 1.0
 
 
 FIXED_PERIOD = np.dtype([(name, float) for name in ("start", "end", "payment", "notional", "accrual")])

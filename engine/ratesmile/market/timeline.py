@@ -113,7 +113,12 @@ class Timeline(ABC):
 
     @abstractmethod
     def coupons(
-        self, start: float | str, end: float | str, period: float | str, pointer: str
+        self,
+        start: float | str,
+        end: float | str,
+        period: float | str,
+        pointer: str,
+        notionals: Notionals = None,
     ) -> list[Coupon]:
         """The periods of `caplets` as dates alone, so that they need no fixing of the floating index."""
 
@@ -220,32 +225,31 @@ class YearTimeline(Timeline):
         pointer: str,
         notionals: Notionals = None,
     ) -> list[Fixing]:
-        first, last = self.bounds(start, end, pointer)
-        periods = self._periods(first.time, last.time, years_of(period), f"{pointer}/period")
-        if notionals is not None:
-            check_notionals(notionals, len(periods), f"{pointer}/notionals")
         caplets = []
-        for index, (opens, closes) in enumerate(periods):
+        for opens, closes, notional in self._leg(start, end, period, pointer, notionals):
             if closes <= SAME_TIME:
                 continue
             if backward_looking and opens < -SAME_TIME:
                 message = "a backward-looking period is under way, and its fixings need market.conventions"
                 raise Unpriceable(message, "start")
-            swap = self._swap(opens, closes, math.inf, notionals and (notionals[index],), pointer)
+            swap = self._swap(opens, closes, math.inf, notionals and (notional,), pointer)
             expiry, compounds_from = (closes, max(opens, 0.0)) if backward_looking else (opens, None)
             caplets.append(Fixing(swap, max(expiry, 0.0), compounds_from, expiry))
         return caplets
 
     def coupons(
-        self, start: float | str, end: float | str, period: float | str, pointer: str
+        self,
+        start: float | str,
+        end: float | str,
+        period: float | str,
+        pointer: str,
+        notionals: Notionals = None,
     ) -> list[Coupon]:
-        first = self.event(start, f"{pointer}/start").time
-        last = self._end(first, None, end, pointer)
         coupons = []
-        for opens, closes in self._periods(first, last, years_of(period), f"{pointer}/period"):
+        for opens, closes, notional in self._leg(start, end, period, pointer, notionals):
             if closes > SAME_TIME:
                 begins, ends = Moment(opens, opens), Moment(closes, closes)
-                coupons.append(Coupon(begins, begins, ends, ends, closes - opens))
+                coupons.append(Coupon(begins, begins, ends, ends, closes - opens, notional))
         return coupons
 
     def booked_legs(
@@ -260,6 +264,16 @@ class YearTimeline(Timeline):
         return self._legs(
             first.time, last.time, years_of(period or DEFAULT_FIXED_PERIOD), f"{pointer}/{period_field}"
         )
+
+    def _leg(
+        self, start: float | str, end: float | str, period: float | str, pointer: str, notionals: Notionals
+    ) -> list[tuple[float, float, float]]:
+        """Each period's start, end and notional."""
+        first, last = self.bounds(start, end, pointer)
+        periods = self._periods(first.time, last.time, years_of(period), f"{pointer}/period")
+        if notionals is not None:
+            check_notionals(notionals, len(periods), f"{pointer}/notionals")
+        return [(*times, notionals[index] if notionals else 1.0) for index, times in enumerate(periods)]
 
     def _end(self, start: float, tenor: float | str | None, end: float | str | None, pointer: str) -> float:
         if end is None:

@@ -1,5 +1,6 @@
 """What pricing asks of a model, once it is resolved against a market."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from ratesmile.base.errors import Unpriceable
 from ratesmile.base.notices import Notices
 from ratesmile.base.runtime import TASK_WORK, Runtime
 from ratesmile.market.grid import Grid, SwapRate
+from ratesmile.market.market import ResolvedMarket
 from ratesmile.market.swaps import Fixing
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.steps import StepRule, Steps
@@ -90,6 +92,13 @@ class StateEuropean(NamedTuple):
     smile: Callable[[float, Vector], tuple[float, Vector]]
 
 
+class SpreadLaw(NamedTuple):
+    """One swap rate less another, as a normal variable whose variance is lognormal."""
+
+    variance: float  # its mean
+    log_variance: float  # the variance of its log
+
+
 class Dynamics(ABC):
     @property
     @abstractmethod
@@ -128,6 +137,18 @@ class Dynamics(ABC):
         """Whether options are simulated when the request names no method."""
         return False
 
+    @abstractmethod
+    def annuity_slope(self, fixing: Fixing, payment: float, market: ResolvedMarket) -> float:
+        """How the log of the payment's bond over the swap's annuity moves with the rate when that fixes."""
+
+    @abstractmethod
+    def rate_correlation(self, long: Fixing, short: Fixing) -> float:
+        """Of two swap rates that fix together. It may raise Unpriceable."""
+
+    def spread_law(self, long: Fixing, short: Fixing, mapping: MappingName) -> SpreadLaw | None:
+        """The model's own formula for their spread, if it has one."""
+        return None
+
 
 @dataclass(frozen=True, eq=False)
 class TermStructure(Dynamics):
@@ -149,6 +170,24 @@ class TermStructure(Dynamics):
     @abstractmethod
     def evolver(self, steps: Steps, real: Any) -> Evolver:
         """`real` is np.float32, or np.float64 in tests of the rounding. There may be no steps."""
+
+    @abstractmethod
+    def covariance(self, rates: Sequence[SwapRate], expiry: float) -> Matrix:
+        """Of these ratios of bonds at the expiry, with their weights frozen today. Shape (rates, rates).
+
+        Only ratios of its entries are used, so a factor that all share may be left out.
+        """
+
+    def annuity_slope(self, fixing: Fixing, payment: float, market: ResolvedMarket) -> float:
+        rate = self.grid.swap_rate(fixing.swap)
+        ratio = SwapRate(self.grid.bond_weights(payment), rate.annuity)
+        variance, shared = self.covariance([rate, ratio], fixing.expiry)[0]
+        return float(shared / variance) / ratio.rate(self.grid.bonds) if variance else 0.0
+
+    def rate_correlation(self, long: Fixing, short: Fixing) -> float:
+        covariance = self.covariance([self.grid.swap_rate(each.swap) for each in (long, short)], long.expiry)
+        size = math.prod(np.sqrt(np.maximum(covariance.diagonal(), 0.0)))
+        return float(np.clip(covariance[0, 1] / size, -1.0, 1.0)) if size else 0.0
 
     def map_warning(self, fixing: Fixing, rate: SwapRate) -> str | None:
         """Why the map of this rate is known to be weak, if it is."""

@@ -1,5 +1,6 @@
 """What the four forward-rate models share outside their kernels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from ratesmile.base.notices import Notices
 from ratesmile.base.runtime import Runtime
 from ratesmile.base.schema import NO_UNIT, Schema, Whole, doc
 from ratesmile.base.units import RATE_UNIT, Rate, show_years
-from ratesmile.market.grid import Grid
+from ratesmile.market.grid import Grid, SwapRate
 from ratesmile.market.market import ResolvedMarket
 from ratesmile.models.dynamics import TermStructure
 from ratesmile.models.grid_forms import EXAMPLE_GRID, GRID_DOC, GridForm, resolve_grid
@@ -66,6 +67,12 @@ class ForwardRateDynamics(TermStructure):
     def levels(self) -> Vector:
         """Today's shifted forwards, shape (periods,)."""
         return self.grid.forwards + self.shift
+
+    def forward_weights(self, rates: Sequence[SwapRate]) -> tuple[slice, Matrix]:
+        """The periods that move any of the rates, and each rate's derivatives by their forwards."""
+        grid = self.grid
+        span = slice(min(rate.span.start for rate in rates), max(rate.span.stop for rate in rates))
+        return span, np.array([rate.forward_weights(grid.bonds, grid.accruals)[span] for rate in rates])
 
     def forwards(self, real: Any) -> Forwards:
         accruals = self.grid.accruals

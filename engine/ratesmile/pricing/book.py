@@ -14,11 +14,13 @@ from ratesmile.base.runtime import Runtime
 from ratesmile.market.market import ResolvedMarket
 from ratesmile.models.dynamics import TermStructure
 from ratesmile.pricing.bermudan import BermudanPricer
+from ratesmile.pricing.cms.pricer import CmsPricer
 from ratesmile.pricing.linear import LinearPricer
 from ratesmile.pricing.options import OptionPricer
 from ratesmile.pricing.par_yield import ParYieldPricer
 from ratesmile.pricing.pricer import Context, Pricer
 from ratesmile.products.bermudan import BermudanContract
+from ratesmile.products.cms import CmsContract
 from ratesmile.products.linear import BondContract, SwapContract
 from ratesmile.products.options import OptionContract, ParYieldContract
 from ratesmile.products.terms import Contract, Instrument
@@ -38,6 +40,7 @@ _PRICERS: dict[type[Contract], type[Pricer[Any]]] = {
     OptionContract: OptionPricer,
     ParYieldContract: ParYieldPricer,
     BermudanContract: BermudanPricer,
+    CmsContract: CmsPricer,
     SwapContract: LinearPricer,
     BondContract: LinearPricer,
 }

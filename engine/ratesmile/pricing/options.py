@@ -13,14 +13,12 @@ from ratesmile.market.swaps import Fixing
 from ratesmile.models.dynamics import Options, TermStructure
 from ratesmile.pricing.option_details import option_details
 from ratesmile.pricing.pricer import Context, Pricer
+from ratesmile.pricing.sampling import warn_of_sampling
 from ratesmile.products.option_payoffs import RateLegs, declare_legs, declare_time_value
 from ratesmile.products.options import OptionContract
 from ratesmile.simulation.estimates import Estimates
 from ratesmile.simulation.sheet import Sheet
 from ratesmile.smiles.single_rate import Approximation, SingleRateModel, StripValues
-
-_FEWEST_PATHS = 20.0
-_LEAST_PAYOFF = 3e-6  # per unit of notional: some fifty roundings of a bond in single precision
 
 
 class OptionPricer(Pricer[OptionContract]):
@@ -137,20 +135,11 @@ class OptionPricer(Pricer[OptionContract]):
             # A cap is well sampled if any of its periods is: that one carries the time value.
             sampled = np.isfinite(self._carrying_paths) & (self.strikes > lowest)
             paths = self.by_contract(np.where(sampled, self._carrying_paths, 0.0))
-            for owner in np.unique(self.owners[sampled & (paths[self.owners] < _FEWEST_PATHS)]).tolist():
-                message = (
-                    f"the time value rests on about {paths[owner]:.0f} path(s), so neither it nor its "
-                    "standard error is reliable; use more paths or the approximation"
-                )
-                notices.add("far_wing", f"{self.pointers[owner]}/strike", message)
             values = self.by_contract(self.annuities * self.time_values.mean(axis=1))
-            for owner in np.flatnonzero(
-                (values > 0) & (values * self._paths < _LEAST_PAYOFF * paths)
-            ).tolist():
-                message = (
-                    "its payoffs are so small that the paths' rounding can bias it; use the approximation"
+            for owner in np.unique(self.owners[sampled]).tolist():
+                warn_of_sampling(
+                    values.item(owner), paths.item(owner), self._paths, self.pointers[owner], notices
                 )
-                notices.add("rounding", self.pointers[owner], message)
 
     def _fail(self, optionlets: list[int], failure: Unpriceable) -> None:
         for owner in self.owners[optionlets].tolist():

@@ -13,6 +13,10 @@ from ratesmile.smiles.catalogue import SmileModel
 
 PRICE_UNIT = "currency: today's value, times the notional"
 WHEN_UNIT = "years from today, or an ISO date where the market has dates"
+_EXPECTED_RATE_DOC = (
+    "A CMS rate or spread with its convexity adjustment and its `rate_cap`: the strike at which a call and a "
+    "put are worth the same. Its vols are quoted around this."
+)
 
 
 class CapPeriod(Schema):
@@ -24,6 +28,7 @@ class CapPeriod(Schema):
     payment: float | str = doc("When it pays.", WHEN_UNIT, 1.5)
     accrual: float = doc("Its length by the day count.", "years", 0.5)
     forward: float = doc("Its rate, with any part that has fixed.", "decimal", 0.0404)
+    expected_rate: float | None = doc(_EXPECTED_RATE_DOC, "decimal", 0.0411, default=None)
     annuity: float = doc("Today's value of a rate of 1.", "years, per unit of notional", 0.471)
     price: float = doc("Its part of the price.", PRICE_UNIT, 1_974.9)
     std_error: float = doc("The sampling error of that part.", PRICE_UNIT, 2.1)
@@ -53,6 +58,8 @@ class PriceResult(Schema):
     expiry: float | str | None = doc("When the option expires.", WHEN_UNIT, 5.0, default=None)
     start: float | str | None = doc("When the first period starts.", WHEN_UNIT, 5.0, default=None)
     end: float | str | None = doc("When the last period ends.", WHEN_UNIT, 10.0, default=None)
+    payment: float | str | None = doc("When a CMS option pays.", WHEN_UNIT, 6.0, default=None)
+    rate_cap: float | None = doc("The cap on each CMS rate.", "decimal", 0.5, default=None)
     maturity: float | str | None = doc("When the bond pays.", WHEN_UNIT, 5.0, default=None)
     strike: float | None = doc("The strike's level.", "decimal", 0.0408, default=None)
     side: str | None = doc("As posted, or its default.", NO_UNIT, "payer", default=None)
@@ -60,6 +67,7 @@ class PriceResult(Schema):
     settlement: str | None = doc("As posted, or its default.", NO_UNIT, "physical", default=None)
 
     forward: float | None = doc("The swap's or the leg's par rate.", "decimal", 0.0408, default=None)
+    expected_rate: float | None = doc(_EXPECTED_RATE_DOC, "decimal", 0.0421, default=None)
     annuity: float | None = doc(
         "Today's value of the fixed leg at a rate of 1; under `cash_par_yield`, of the cash annuity at the "
         "forward.",

@@ -5,14 +5,17 @@ from typing import Annotated
 from pydantic import Field
 
 from ratesmile.products.bermudan import BermudanSwaption
+from ratesmile.products.cms import CmsOption, CmsSpreadOption, IndexedCapOrFloor
 from ratesmile.products.linear import InterestRateSwap, ZeroBond
-from ratesmile.products.options import CapOrFloor, Swaption
+from ratesmile.products.options import Swaption
 
 # fmt: off
 AnyInstrument = Annotated[
     Swaption
-    | CapOrFloor
     | BermudanSwaption
+    | IndexedCapOrFloor
+    | CmsOption
+    | CmsSpreadOption
     | InterestRateSwap
     | ZeroBond,
     Field(discriminator="type"),

@@ -4,7 +4,7 @@ from ratesmile.base.arrays import Indices, Matrix, Reals
 from ratesmile.numerics.jit import kernel
 from ratesmile.numerics.lanes import load, maximum, minimum, store
 
-_LOWEST_RATE = -1e3  # only keeps a path whose annuity has vanished finite
+_LOWEST_RATE = -1.0  # only a path whose annuity has all but vanished goes lower, and it would swamp a mean
 
 
 @kernel

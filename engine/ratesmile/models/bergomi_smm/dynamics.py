@@ -6,20 +6,21 @@ with t the years since σ_j was fixed, and v_j(t) the variance that X_j has gain
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from ratesmile.base.arrays import Vector
+from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.market.grid import SwapRate
 from ratesmile.market.swaps import Fixing
 from ratesmile.models.bergomi_smm.europeans import state_european
 from ratesmile.models.bergomi_smm.evolver import build_evolver
 from ratesmile.models.bergomi_smm.factors import Factors
 from ratesmile.models.bergomi_smm.mapping import map_swap_rate, map_weakness
-from ratesmile.models.bergomi_smm.table_kernels import Variances
+from ratesmile.models.bergomi_smm.table_kernels import Variances, coterminal_weights, total_growths
 from ratesmile.models.dynamics import StateEuropean, TermStructure
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.steps import StepRule, Steps
@@ -86,6 +87,16 @@ class BergomiDynamics(TermStructure):
 
     def state_european(self, time: float, expiry: float, rate: SwapRate) -> StateEuropean | None:
         return state_european(self, time, expiry, rate)
+
+    def covariance(self, rates: Sequence[SwapRate], expiry: float) -> Matrix:
+        accruals = self.grid.accruals
+        weights = np.array(
+            [coterminal_weights(rate.floating, rate.annuity, accruals, self.rates) for rate in rates]
+        )
+        first = min(rate.span.start for rate in rates)
+        deviations = self.sigma0[first:] * np.sqrt(total_growths(self.variances, first, expiry, expiry))
+        loadings = weights[:, first:] * deviations @ self.factors.rates[first:]
+        return np.asarray(loadings @ loadings.T)
 
     def map_work(self) -> float:
         return 1.5e5 + self.grid.periods * (2e3 + 10.0 * int(self.factors.widths[0]))

@@ -4,10 +4,12 @@ b_j = vol_j (ρ_j, √(1 − ρ_j²) u_j), where u_j is a unit vector and Z is i
 motion under the spot measure.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 from scipy.special import exprel
 
 from ratesmile.base.arrays import Matrix, Vector
@@ -98,6 +100,18 @@ class HestonDynamics(ForwardRateDynamics):
             f"{cause}, so the map's frozen weights can put the vol out by over 1% of itself, "
             "and by more at high strikes; check it with monte_carlo"
         )
+
+    def covariance(self, rates: Sequence[SwapRate], expiry: float) -> Matrix:
+        span, weights = self.forward_weights(rates)
+        edges = np.append(self.grid.times[:-1][self.grid.times[:-1] < expiry], expiry)
+        sizes = np.diff(edges * (self.theta + (self.v0 - self.theta) * exprel(-self.kappa * edges)))  # ∫ E[V]
+        total = np.zeros((len(rates), len(rates)))
+        for step, size in enumerate(sizes):
+            exposures, rho = weights * self.levels[span] * self.vol[span, step], self.rho[span, step]
+            directions = self.directions[min(step, len(self.directions) - 1), span]
+            loadings = np.column_stack([exposures @ rho, exposures * np.sqrt(1 - rho**2) @ directions])
+            total += size * loadings @ loadings.T
+        return total
 
     def map_work(self) -> float:
         return 4e5 + self.grid.periods * (5e3 + int(self.directions[0].size))

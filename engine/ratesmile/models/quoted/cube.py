@@ -26,6 +26,7 @@ from ratesmile.base.units import (
 from ratesmile.market.market import ResolvedMarket
 from ratesmile.market.swaps import Moment
 from ratesmile.models.quoted.cube_smiles import CubeFormula, CubeSmiles, SabrFamily
+from ratesmile.models.quoted.dynamics import CmsParameters
 from ratesmile.models.quoted.surface import Surface
 
 _NODE_WORK = 3e5
@@ -58,7 +59,7 @@ class CubeNode(Schema):
         return self
 
 
-class SabrCube(Schema):
+class SabrCube(CmsParameters):
     """SABR smiles by expiry and tenor. The vol at the money, `rho` and `nu` are interpolated."""
 
     type: Literal["sabr_cube"] = doc("The model.", NO_UNIT, "sabr_cube")
@@ -99,7 +100,9 @@ class SabrCube(Schema):
             runtime.check_cancelled()
             vol = node.atm_normal_vol or _vol_of_alpha(node, expiry, family, market, f"{pointer}/{index}")
             values.append((vol, node.rho, node.nu))
-        return CubeSmiles(family, Surface.through(expiries, tenors, np.array(values).T))
+        return CubeSmiles(
+            family, Surface.through(expiries, tenors, np.array(values).T), **self.cms_parameters()
+        )
 
 
 def _check_places(expiries: Vector, tenors: Vector, pointer: str) -> None:

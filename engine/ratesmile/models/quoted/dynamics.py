@@ -2,21 +2,77 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.special import exprel
 
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.notices import Notices
 from ratesmile.base.runtime import Runtime
+from ratesmile.base.schema import NO_UNIT, Number, Schema, doc
+from ratesmile.market.market import CashFlows, ResolvedMarket
+from ratesmile.market.swaps import Fixing
 from ratesmile.models.dynamics import Dynamics, Options, PricedOptions, PricedStrip, Strip
 from ratesmile.smiles.single_rate import Approximation, StripValues
 
 
+class CmsParameters(Schema):
+    """What a CMS needs besides the smiles."""
+
+    mean_reversion: Number = doc(
+        "For a CMS: how the curve moves with its rate. A forward rate's move fades at this speed with its "
+        "distance from the fixing.",
+        "per year",
+        0.03,
+        default=0.0,
+        ge=-1,
+        le=10,
+    )
+    spread_correlation: Number | None = doc(
+        "For a CMS spread: the correlation of the Gaussian copula that joins its two smiles.",
+        NO_UNIT,
+        0.85,
+        default=None,
+        ge=-1,
+        le=1,
+    )
+
+    def cms_parameters(self) -> dict[str, Any]:
+        return {"mean_reversion": self.mean_reversion, "spread_correlation": self.spread_correlation}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class QuotedSmiles(Dynamics):
     """A vol runs over its rate's `variance_time`, which is also the expiry that its mapped model needs."""
 
+    mean_reversion: float = 0.0
+    spread_correlation: float | None = None
+
     def check_covers(self, time: float, what: str, field: str) -> None:
         """There is a smile for every time."""
+
+    def annuity_slope(self, fixing: Fixing, payment: float, market: ResolvedMarket) -> float:
+        """As one Gaussian factor moves the bonds: the linear terminal swap rate model."""
+
+        def sensitivity(flows: CashFlows) -> float:
+            waits = flows.times - fixing.expiry
+            durations = waits * exprel(-self.mean_reversion * waits)
+            return -float(flows.amounts * market.discount.discounts(flows.times) @ durations)
+
+        (forward, annuity), fixed = market.value(fixing.swap), fixing.swap.fixed
+        by_annuity = sensitivity(CashFlows(fixed["payment"], fixed["notional"] * fixed["accrual"])) / annuity
+        by_bond = sensitivity(CashFlows(np.array([payment]), np.ones(1))) / market.discount.discount(payment)
+        by_rate = sensitivity(market.floating_flows(fixing.swap)) / annuity - forward * by_annuity
+        return float(np.divide(by_bond - by_annuity, by_rate))
+
+    def rate_correlation(self, long: Fixing, short: Fixing) -> float:
+        if self.spread_correlation is None:
+            raise Unpriceable(
+                "a spread needs the correlation of its two rates; give model.spread_correlation"
+            )
+        return self.spread_correlation
 
     @abstractmethod
     def quote(self, options: Options, method: Approximation, runtime: Runtime) -> PricedOptions:

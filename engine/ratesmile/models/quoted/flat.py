@@ -8,7 +8,7 @@ from ratesmile.base.notices import Notices
 from ratesmile.base.runtime import Runtime
 from ratesmile.market.market import ResolvedMarket
 from ratesmile.models.dynamics import Options, PricedOptions
-from ratesmile.models.quoted.dynamics import QuotedSmiles
+from ratesmile.models.quoted.dynamics import CmsParameters, QuotedSmiles
 from ratesmile.smiles.bachelier import Bachelier
 from ratesmile.smiles.black import Black
 from ratesmile.smiles.closed_forms import CLOSED_FORM_WORK, bachelier_time_value, black_time_value
@@ -41,15 +41,17 @@ class FlatSmiles(QuotedSmiles):
         return priced
 
 
-class QuotedBachelier(Bachelier):
+class QuotedBachelier(CmsParameters, Bachelier):
     """One normal vol for every rate and strike."""
 
     def resolve(self, market: ResolvedMarket, runtime: Runtime, notices: Notices, pointer: str) -> FlatSmiles:
-        return FlatSmiles(Bachelier.model_construct(type="bachelier", vol=self.vol))
+        return FlatSmiles(Bachelier.model_construct(type="bachelier", vol=self.vol), **self.cms_parameters())
 
 
-class QuotedBlack(Black):
+class QuotedBlack(CmsParameters, Black):
     """One shifted Black vol for every rate and strike."""
 
     def resolve(self, market: ResolvedMarket, runtime: Runtime, notices: Notices, pointer: str) -> FlatSmiles:
-        return FlatSmiles(Black.model_construct(type="black", vol=self.vol, shift=self.shift))
+        return FlatSmiles(
+            Black.model_construct(type="black", vol=self.vol, shift=self.shift), **self.cms_parameters()
+        )

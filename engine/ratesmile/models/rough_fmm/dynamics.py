@@ -4,6 +4,7 @@ Z is a Brownian motion under the terminal measure, and dZ dW_j = ρ_j dt. Under 
 a drift, for which ξ_j(t) = l_j(t)² exp(κ² t^2H / 8H) makes up, with l_j = α_j exp(−½ Σ_{i>j} b_i(t)).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -16,6 +17,7 @@ from ratesmile.market.swaps import Fixing
 from ratesmile.models.forward_rates import ForwardRateDynamics
 from ratesmile.models.rough_fmm.evolver import build_evolver
 from ratesmile.models.rough_fmm.mapping import map_swap_rate
+from ratesmile.numerics.quadrature import unit_rule
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.steps import StepRule, Steps
 from ratesmile.smiles.rough_bergomi.model import RoughBergomi
@@ -78,6 +80,15 @@ class RoughDynamics(ForwardRateDynamics):
 
     def map(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> RoughBergomi:
         return map_swap_rate(self, fixing, rate, mapping)
+
+    def covariance(self, rates: Sequence[SwapRate], expiry: float) -> Matrix:
+        span, weights = self.forward_weights(rates)
+        nodes, shares = unit_rule(8)
+        exposures = (
+            weights * self.levels[span] ** self.beta * self.expected_vols(expiry * nodes, span)[:, None]
+        )
+        loadings = exposures @ np.column_stack([self.rho[span], self.loadings[span]])
+        return np.asarray(np.einsum("t,tif,tjf->ij", expiry * shares, loadings, loadings))
 
     def evolver(self, steps: Steps, real: Any) -> Evolver:
         return build_evolver(self, steps, real)

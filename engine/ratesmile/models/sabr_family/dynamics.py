@@ -9,6 +9,7 @@ is a table, constant over each period of the grid, times a hump in the time left
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -20,9 +21,10 @@ from ratesmile.base.notices import Notices
 from ratesmile.base.runtime import Runtime
 from ratesmile.market.grid import SwapRate
 from ratesmile.market.swaps import Fixing
+from ratesmile.models.dynamics import SpreadLaw
 from ratesmile.models.forward_rates import ForwardRateDynamics
 from ratesmile.models.sabr_family.evolver import build_evolver
-from ratesmile.models.sabr_family.mapping import refined_map, weakness
+from ratesmile.models.sabr_family.mapping import LEAST_VARIANCE, frozen_weights, refined_map, weakness
 from ratesmile.models.sabr_family.window import Window
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.steps import StepRule, Steps
@@ -85,6 +87,25 @@ class SabrDynamics(ForwardRateDynamics):
         if warning := weakness(self, model, fixing):
             notices.add("weak_approximation", pointer, warning)
         return model
+
+    def covariance(self, rates: Sequence[SwapRate], expiry: float) -> Matrix:
+        span, weights = self.forward_weights(rates)
+        return weights @ Window(self, span, expiry).covariance(local=False) @ weights.T
+
+    def spread_law(self, long: Fixing, short: Fixing, mapping: MappingName) -> SpreadLaw:
+        """The SABR/LMM paper's eq 53. Refined, with exact weights, local vol and a random variance."""
+        rates = [self.grid.swap_rate(fixing.swap) for fixing in (long, short)]
+        span, weights = self.forward_weights(rates)
+        if mapping == "paper":
+            for row, fixing, rate in zip(weights, (long, short), rates, strict=True):
+                own = slice(rate.span.start - span.start, rate.span.stop - span.start)
+                row[own] = frozen_weights(self.grid, fixing, rate)
+        window, gaps = Window(self, span, long.expiry), weights[0] - weights[1]
+        variance = max(float(gaps @ window.covariance(local=mapping == "refined") @ gaps), 0.0)
+        moments = window.moments(gaps)
+        if mapping == "paper" or moments.variance < LEAST_VARIANCE:
+            return SpreadLaw(variance, 0.0)
+        return SpreadLaw(variance, max(4 * moments.dispersion / moments.variance**2, 0.0))
 
     def map_work(self) -> float:
         return 3e5 + 10.0 * len(self.panel_edges) * self.grid.periods**2

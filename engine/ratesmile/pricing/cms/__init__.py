@@ -1,0 +1,1 @@
+"""Options on constant-maturity swap rates and their spreads."""

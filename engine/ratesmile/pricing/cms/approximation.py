@@ -1,0 +1,193 @@
+"""CMS payments by approximation. Each rate's smile is priced once, as one strip, for all that use it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ratesmile.base.arrays import Vector
+from ratesmile.base.errors import Unpriceable
+from ratesmile.base.units import BASIS_POINT
+from ratesmile.market.swaps import Fixing
+from ratesmile.models.dynamics import Dynamics, PricedStrip, Strip, TermStructure
+from ratesmile.pricing.cms.replication import Options, PaidRate, Panels, Smile, falling_wings
+from ratesmile.pricing.cms.spreads import copula_options, expected_spread, mixed_normal_options
+from ratesmile.pricing.pricer import Context
+from ratesmile.products.cms import CmsContract, CmsPayment
+from ratesmile.smiles.single_rate import Approximation
+
+_SMILE_WORK, _SMILE_BYTES = 1e6, 3e4
+_REPLICATION_WORK = 1e6  # for each rate of a group
+_COPULA_WORK = 3e6  # for each strike
+# The strip runs far into the wings on purpose, and what is uncertain out there is also negligible.
+_WING_WARNINGS = ("far_wing", "wing_below_accuracy")
+_TOLERATED_NEGLECT, _GREATEST_NEGLECT = 1e-3, 0.5
+_TOLERATED_ADJUSTMENT = 0.008  # times the root of the years to the payment; past it, errors pass about 1 bp
+_TOLERATED_RISE = 1e-7
+_STEEPEST_SLOPE = 1e3
+_USUAL_VOL = 0.0105
+
+
+class Group(NamedTuple):
+    """What payments must share to be valued together."""
+
+    rates: tuple[Fixing, ...]
+    payment: float
+    rate_cap: float
+    is_linear: bool  # whether they pay the rate, and no option on it
+
+    @classmethod
+    def of(cls, contract: CmsContract, payment: CmsPayment) -> "Group":
+        return cls(payment.open_rates, payment.dates.payment.time, contract.rate_cap, contract.side == "rate")
+
+
+class Demand(NamedTuple):
+    group: Group
+    strikes: Vector
+    pointer: str  # the first item that holds it
+
+
+class Valued(NamedTuple):
+    options: Options
+    at_half_cap: Options
+    warnings: list[tuple[str, str]]  # code and message
+
+
+def approximate(
+    demands: Sequence[Demand], method: Approximation, context: Context
+) -> list[Valued | Unpriceable]:
+    map_work = context.model.map_work() if isinstance(context.model, TermStructure) else 0.0
+    work = sum(
+        (_REPLICATION_WORK + 2 * map_work) * len(group.rates)
+        + _COPULA_WORK * len(strikes) * (len(group.rates) - 1)
+        for group, strikes, _ in demands
+    )
+    context.runtime.charge(work, pointer="/instruments")
+    smiles = _smiles(demands, method, context)
+    answers: list[Valued | Unpriceable] = []
+    for group, strikes, _ in demands:
+        context.runtime.check_cancelled()
+        try:
+            with np.errstate(all="ignore"):  # an overflow leaves NaN, which makes the item unpriceable
+                answers.append(
+                    _value(group, strikes, [smiles[rate] for rate in group.rates], method, context)
+                )
+        except Unpriceable as failure:
+            answers.append(failure)
+    return answers
+
+
+_Quoted = tuple[Smile, list[tuple[str, str]]] | Unpriceable
+
+
+def _smiles(demands: Sequence[Demand], method: Approximation, context: Context) -> dict[Fixing, _Quoted]:
+    wanted: defaultdict[Fixing, set[float]] = defaultdict(set)
+    pointers: dict[Fixing, str] = {}
+    for group, strikes, pointer in demands:
+        for rate in group.rates:
+            pointers.setdefault(rate, pointer)
+            wanted[rate].update((group.rate_cap, group.rate_cap / 2))
+            if len(group.rates) == 1:
+                wanted[rate].update(strikes[strikes < group.rate_cap].tolist())
+    context.runtime.charge(_SMILE_WORK * len(wanted), _SMILE_BYTES * len(wanted), "/instruments")
+    strips, layouts = [], []
+    for rate, levels in wanted.items():
+        forward = context.market.value(rate.swap).forward
+        panels = Panels.spanning(forward, rate.expiry, context.model.lowest_rate(), max(levels))
+        layouts.append(panels)
+        strikes = np.append(panels.strikes(panels.nodes), sorted(levels))
+        strips.append(Strip(rate, forward, strikes, pointers[rate]))
+    priced = context.model.price_strips(strips, method, context.runtime, context.notices)
+    return {
+        strip.fixing: each if isinstance(each, Unpriceable) else _smile(strip, panels, each)
+        for strip, panels, each in zip(strips, layouts, priced, strict=True)
+    }
+
+
+def _smile(strip: Strip, panels: Panels, priced: PricedStrip) -> _Quoted:
+    values, count = priced.values.time_values, panels.nodes.size
+    warnings = [warning for warning in priced.values.warnings if warning[0] not in _WING_WARNINGS]
+    if (lost := np.isnan(values)).any():
+        highest = strip.strikes[lost].max()
+        cause = f"replication needs the whole smile, but at {highest:.4%} {priced.values.failure}"
+        if highest > strip.forward:
+            return Unpriceable(cause)
+        # Hagan's normal vol falls through 0 near the lowest rate, so this continues it.
+        warnings.append(("weak_approximation", f"{cause}; from there down, the time value counts as 0"))
+        values = np.where(lost, 0.0, values)
+    falling = falling_wings(strip.strikes - strip.forward, values, count)
+    rising = strip.strikes[(values > falling + _TOLERATED_RISE) & (strip.strikes <= strip.strikes[-1])]
+    if len(rising):
+        nearest = rising[np.argmin(abs(rising - strip.forward))]
+        message = f"from about {nearest:.1%} outwards the smile's prices rise; replication holds them level"
+        warnings.append(("repaired_wing", message))
+    values = falling
+    quoted = dict(zip(strip.strikes[count:].tolist(), values[count:].tolist(), strict=True))
+    return Smile(panels, values[:count], quoted), warnings
+
+
+def _value(
+    group: Group, strikes: Vector, smiles: list[_Quoted], method: Approximation, context: Context
+) -> Valued:
+    model, laws, warnings = context.model, [], []
+    for rate, quoted in zip(group.rates, smiles, strict=True):
+        if isinstance(quoted, Unpriceable):
+            raise quoted
+        slope = model.annuity_slope(rate, group.payment, context.market)
+        if not abs(slope) <= _STEEPEST_SLOPE:
+            raise Unpriceable(
+                "the payment's value moves too steeply with the rate to replicate it; "
+                "check the payment date, and the model's vols or mean_reversion"
+            )
+        laws.append(PaidRate(quoted[0], slope))
+        if laws[-1].neglected() > _GREATEST_NEGLECT:
+            raise Unpriceable(
+                "the smile is too wide to replicate over; check the model's vols and their units"
+            )
+        warnings += quoted[1]
+    warnings += [("weak_approximation", message) for message in _weaknesses(group, laws, model)]
+    caps = (group.rate_cap, group.rate_cap / 2)
+    if len(laws) == 1:
+        full, half = (laws[0].options(strikes, cap) for cap in caps)
+    elif group.is_linear:  # it needs no correlation
+        zeros = np.zeros(len(strikes))
+        full, half = (Options(expected_spread(laws[0], laws[1], cap), zeros, zeros) for cap in caps)
+    else:
+        correlation = model.rate_correlation(*group.rates)
+        full, half = (copula_options(laws[0], laws[1], correlation, strikes, cap) for cap in caps)
+        if law := model.spread_law(group.rates[0], group.rates[1], method.mapping):
+            # That law knows the cap only through its mean, so the copula says what halving it does.
+            own = mixed_normal_options(full.expected, law, strikes)
+            moves = (half.calls - full.calls, half.puts - full.puts)
+            full, half = own, Options(half.expected, own.calls + moves[0], own.puts + moves[1])
+    return Valued(full, half, warnings)
+
+
+def _weaknesses(group: Group, laws: list[PaidRate], model: Dynamics) -> Iterator[str]:
+    """The later, the graver. For a quoted smile, the linear map and the copula are the model itself."""
+    if max(law.neglected() for law in laws) > _TOLERATED_NEGLECT:
+        yield "the rate moves too far for the annuity to be linear in it, so its convexity is only rough"
+    if not isinstance(model, TermStructure):
+        return
+    adjustment = max(abs(law.adjustment(group.rate_cap)) for law in laws)
+    if adjustment * math.sqrt(group.payment) > _TOLERATED_ADJUSTMENT:
+        yield (
+            f"the convexity adjustment is about {adjustment / BASIS_POINT:.0f} bp, and at this size and "
+            "distance replication can be a tenth of it from the full model; use monte_carlo"
+        )
+    if len(laws) == 2 and not group.is_linear:
+        yield (
+            "a spread option's approximation can be over 10% too dear at the money, "
+            "and much further out in the wings; use monte_carlo"
+        )
+
+
+def is_sound(group: Group) -> bool:
+    """Whether a model of the curve needs no simulation. The terms alone decide, so no bump can switch it."""
+    if len(group.rates) == 2 and not group.is_linear:
+        return False
+    expiry = group.rates[0].expiry
+    slope = max(abs((expiry + rate.swap.last_payment) / 2 - group.payment) for rate in group.rates)
+    return _USUAL_VOL**2 * expiry * slope * math.sqrt(group.payment) < _TOLERATED_ADJUSTMENT

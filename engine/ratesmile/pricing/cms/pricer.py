@@ -1,0 +1,183 @@
+"""CMS options, spread options, caps and floors. Both methods fill one table, and share all that follows."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ratesmile.base.arrays import Matrix
+from ratesmile.base.errors import Unpriceable
+from ratesmile.models.dynamics import Dynamics, TermStructure
+from ratesmile.pricing.cms.approximation import Demand, Group, approximate, is_sound
+from ratesmile.pricing.cms.details import cms_details
+from ratesmile.pricing.pricer import Context, Pricer
+from ratesmile.pricing.sampling import warn_of_sampling
+from ratesmile.products.cms import CmsContract
+from ratesmile.products.cms_payoffs import declare_capped_rate, declare_cms_payoff
+from ratesmile.simulation.estimates import Estimates
+from ratesmile.simulation.sheet import Sheet
+from ratesmile.smiles.single_rate import Approximation
+
+_TOLERATED_CAP_MOVE = 0.01  # of the price
+_NEGLIGIBLE_CAP_MOVE = 1e-8  # per unit of annuity
+
+
+class CmsPricer(Pricer[CmsContract]):
+    """Its arrays have an entry for each payment, with undiscounted values under that payment's measure."""
+
+    def __init__(self, contracts: Sequence[CmsContract], pointers: Sequence[str], context: Context) -> None:
+        super().__init__(contracts, pointers, context)
+        self.payments = [payment for contract in contracts for payment in contract.payments]
+        self.owners = np.repeat(np.arange(len(contracts)), [len(each.payments) for each in contracts])
+        self.annuities = np.array([payment.annuity(context.market) for payment in self.payments])
+        self.strikes = np.array([contract.strike for contract in contracts])[self.owners]
+        self.sides = np.array([contract.side for contract in contracts])[self.owners]
+        self.groups: defaultdict[Group, list[int]] = defaultdict(list)  # the payments yet to fix
+        self._known = np.zeros((2, len(self.payments), 1))  # the others' rates, at the cap and at half of it
+        for number, (payment, owner) in enumerate(zip(self.payments, self.owners.tolist(), strict=True)):
+            cap = contracts[owner].rate_cap
+            if payment.open_rates:
+                self.groups[Group.of(contracts[owner], payment)].append(number)
+            else:
+                self._known[:, number, 0] = [payment.forward(context.market, each) for each in (cap, cap / 2)]
+        self._carrying_paths, self._paths = np.zeros(len(self.payments)), 0
+
+    @classmethod
+    def simulates_by_default(cls, contract: CmsContract, model: Dynamics) -> bool:
+        return isinstance(model, TermStructure) and any(
+            model.prefers_simulation() or not is_sound(Group.of(contract, payment))
+            for payment in contract.payments
+            if payment.open_rates
+        )
+
+    def approximate(self, method: Approximation) -> Matrix:
+        self._start(samples=1)
+        demands, places = [], []
+        for group, numbers in self.groups.items():
+            strikes, place = np.unique(self.strikes[numbers], return_inverse=True)
+            demands.append(Demand(group, strikes, self.pointers[int(self.owners[numbers[0]])]))
+            places.append(place)
+        answers = approximate(demands, method, self.context)
+        warned: dict[tuple[int, str], str] = {}  # a cap gets one warning of each kind, from its last period
+        for numbers, place, valued in zip(self.groups.values(), places, answers, strict=True):
+            owners = self.owners[numbers].tolist()
+            if isinstance(valued, Unpriceable):
+                self.failures = dict.fromkeys(owners, valued) | self.failures
+                continue
+            for row, (expected, calls, puts) in enumerate((valued.options, valued.at_half_cap)):
+                self.expected[row, numbers] = expected
+                self.calls[row, numbers, 0], self.puts[row, numbers, 0] = calls[place], puts[place]
+            warned |= {(owner, code): message for owner in owners for code, message in valued.warnings}
+        for (owner, code), message in warned.items():
+            if owner not in self.failures:
+                self.context.notices.add(code, self.pointers[owner], message)
+        return self._finish()
+
+    def declare(self, sheet: Sheet) -> None:
+        """The rate, and the option that is out of the money, with the legs and the bond as controls."""
+        numbers, signs, estimates = [], [], []
+        for group, members in self.groups.items():
+            expiry = group.rates[0].expiry
+            sheet.expiries.add(expiry)
+            bond = sheet.row(expiry, sheet.grid.bond_weights(max(group.payment, expiry)))
+            capped = [
+                [declare_capped_rate(sheet, rate, cap) for rate in group.rates]
+                for cap in (group.rate_cap, group.rate_cap / 2)
+            ]
+            controls = tuple(dict.fromkeys([bond, *(leg for rate in capped[0] for leg in rate.legs)]))
+            means = [
+                sheet.estimate(declare_cms_payoff(sheet, rates, bond, 1.0, 0.0, -math.inf), controls)
+                for rates in capped
+            ]
+            for number in members:
+                contract = self.contracts[int(self.owners[number])]
+                sign = 1.0 if contract.call_is_out_of_money else -1.0
+                terms = (bond, sign, -sign * contract.strike, 0.0)
+                options = [
+                    sheet.estimate(declare_cms_payoff(sheet, rates, *terms), controls) for rates in capped
+                ]
+                numbers.append(number)
+                signs.append(sign)
+                estimates.append([*means, *options])
+        self._simulated, self._is_call = np.array(numbers, np.int64), np.array(signs)[:, None] > 0
+        self._estimates = np.array(estimates, np.int64).reshape(-1, 2, 2).transpose(1, 2, 0)
+
+    def read(self, estimates: Estimates) -> Matrix:
+        self._start(estimates.samples.shape[1])
+        numbers, discount = self._simulated, self.context.market.discount
+        bonds = discount.discounts(np.array([self.payments[i].dates.payment.time for i in numbers], float))
+        expected, options = estimates.samples[self._estimates] / bonds[:, None]
+        gains = expected - self.strikes[numbers, None]
+        self.expected[:, numbers] = expected
+        self.calls[:, numbers] = np.where(self._is_call, options, options + gains)
+        self.puts[:, numbers] = np.where(self._is_call, options - gains, options)
+        self._carrying_paths[numbers] = estimates.carrying_paths[self._estimates[1, 0]]
+        self._paths = estimates.paths
+        return self._finish()
+
+    def details(self, notionals: Sequence[float]) -> list[dict[str, Any]]:
+        self._warn_of_caps()
+        self._warn_of_strikes()
+        return cms_details(self, notionals)
+
+    def _start(self, samples: int) -> None:
+        """Each array has the shape (2, payments, samples): at the cap, and at half of it."""
+        self.expected = np.repeat(self._known, samples, axis=2)
+        gains = self.expected - self.strikes[:, None]
+        self.calls, self.puts = np.maximum(gains, 0.0), np.maximum(-gains, 0.0)
+
+    def _finish(self) -> Matrix:
+        # Controls on a handful of paths, or a smile with arbitrage, can push a price below zero.
+        shortfall = np.minimum(np.minimum(self.calls.mean(axis=2), self.puts.mean(axis=2)), 0.0)[..., None]
+        self.calls -= shortfall
+        self.puts -= shortfall
+        sides = self.sides[:, None]
+        gains = self.expected - self.strikes[:, None]
+        payoffs = np.where(sides == "rate", gains, np.where(sides == "call", self.calls, self.puts))
+        self.values = self.annuities[:, None] * payoffs
+        return self.by_contract(self.values[0])
+
+    def by_contract(self, values: Matrix) -> Matrix:
+        sums = np.zeros((len(self.contracts), *values.shape[1:]))
+        np.add.at(sums, self.owners, values)
+        return sums
+
+    def _warn_of_caps(self) -> None:
+        prices, halved = (self.by_contract(values.mean(axis=1)) for values in self.values)
+        tolerated = np.maximum(
+            _TOLERATED_CAP_MOVE * abs(prices), _NEGLIGIBLE_CAP_MOVE * self.by_contract(self.annuities)
+        )
+        for index in np.flatnonzero(abs(halved - prices) > tolerated).tolist():
+            if index not in self.failures:
+                message = (
+                    f"halving it moves the price per unit of notional from {prices[index]:.6g} to "
+                    f"{halved[index]:.6g}, so the price rests on rates above "
+                    f"{self.contracts[index].rate_cap / 2:.4%}"
+                )
+                self.context.notices.add("rate_cap", f"{self.pointers[index]}/rate_cap", message)
+
+    def _warn_of_strikes(self) -> None:
+        model, notices, lowest = self.context.model, self.context.notices, self.context.model.lowest_rate()
+        paths = self.by_contract(self._carrying_paths)
+        values = self.by_contract(
+            self.annuities * np.minimum(self.calls[0].mean(axis=1), self.puts[0].mean(axis=1))
+        )
+        for index, (contract, pointer) in enumerate(zip(self.contracts, self.pointers, strict=True)):
+            rates = contract.payments[-1].open_rates if contract.payments else ()
+            if index in self.failures or not rates or contract.side == "rate":
+                continue
+            if isinstance(model, TermStructure) and (
+                warning := model.grid.short_rate_warning(rates[-1].swap)
+            ):
+                notices.add("coarse_grid", pointer, warning)
+            if len(rates) == 1 and not lowest < contract.strike < contract.rate_cap:
+                limit = f"the model keeps rates above {lowest + 0.0:.4%}"
+                if contract.strike > lowest:
+                    limit = f"rate_cap keeps the rate under {contract.rate_cap:.4%}"
+                notices.add(
+                    "intrinsic_value", f"{pointer}/strike", f"{limit}, so this strike has no time value"
+                )
+            elif self._paths:
+                warn_of_sampling(values.item(index), paths.item(index), self._paths, pointer, notices)
