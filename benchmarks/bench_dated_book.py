@@ -1,0 +1,110 @@
+"""A book of dated swaptions under a SABR cube: over HTTP, against QuantLib's wheel in process.
+
+QuantLib is given its best case. Its swaps are on Euribor, which it builds several times faster than
+overnight ones; its curves, cube and engine are made before the clock starts; and it reports only prices.
+Our time holds everything from the request's bytes to the parsed answer, on both sides of the socket.
+"""
+
+import json
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from benchmarks.timing import Figure, race
+from tests.quantlib_oracle import MF, TIME_COUNT, Oracle, date, days_later, random_market
+from tests.service.servers import running
+
+BOOK = 10_000
+BETA, SHIFT = 0.5, 0.03
+EXPIRIES = ["1M", "3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y"]
+TENORS = [1, 2, 3, 5, 7, 10, 15, 20]
+
+
+def cube() -> dict[str, Any]:
+    nodes = [
+        {
+            "expiry": expiry,
+            "tenor": tenor,
+            "atm_normal_vol": 0.0095 - 0.0001 * row - 0.00005 * tenor,
+            "rho": -0.2 + 0.03 * row,
+            "nu": 0.7 - 0.05 * row,
+        }
+        for row, expiry in enumerate(EXPIRIES)
+        for tenor in TENORS
+    ]
+    return {"type": "sabr_cube", "beta": BETA, "shift": SHIFT, "nodes": nodes}
+
+
+def book(market: dict[str, Any], size: int) -> list[dict[str, Any]]:
+    """Expiries on any day of ten years, so that few trades share a swap."""
+    random, level = np.random.default_rng(size), market["curve"]["values"][0]
+    return [
+        {
+            "type": "swaption",
+            "expiry": days_later(market["valuation_date"], random.integers(7, 3600)),
+            "tenor": f"{random.integers(1, 21)}Y",
+            "strike": round(level + random.uniform(-0.01, 0.01), 5),
+            "side": str(random.choice(["payer", "receiver"])),
+        }
+        for _ in range(size)
+    ]
+
+
+def quantlib_pricer(market: dict[str, Any], trades: list[dict[str, Any]]) -> Callable[[], list[float]]:
+    """Each trade's swap and swaption are built; its vol comes from the cube by QuantLib's own SABR formula."""
+    oracle, model = Oracle(market), cube()
+    calendar, index, fixed_count = oracle.calendar, oracle.index, oracle.fixed_count
+    times = [TIME_COUNT.yearFraction(oracle.today, calendar.advance(oracle.today, ql.Period(e), MF)) for e in EXPIRIES]
+    tenors = [float(tenor) for tenor in TENORS]
+    tables = [
+        ql.Matrix(np.reshape([node[name] for node in model["nodes"]], (len(times), -1)).tolist())
+        for name in ("atm_normal_vol", "rho", "nu")
+    ]
+    surfaces = [ql.BilinearInterpolation(tenors, times, table) for table in tables]
+    vol, floating_count = ql.SimpleQuote(), ql.Actual360()
+    engine = ql.BachelierSwaptionEngine(oracle.discount, ql.QuoteHandle(vol), TIME_COUNT)
+    year, half_year, backward = ql.Period("1Y"), ql.Period("6M"), ql.DateGeneration.Backward
+
+    def price(trade: dict[str, Any]) -> float:
+        expiry, years, strike = calendar.adjust(date(trade["expiry"]), MF), int(trade["tenor"][:-1]), trade["strike"]
+        start = calendar.advance(expiry, 2, ql.Days)
+        end = start + ql.Period(years, ql.Years)
+        fixed = ql.Schedule(start, end, year, calendar, MF, MF, backward, False)
+        floating = ql.Schedule(start, end, half_year, calendar, MF, MF, backward, False)
+        side = ql.Swap.Payer if trade["side"] == "payer" else ql.Swap.Receiver
+        swap = ql.VanillaSwap(side, 1.0, fixed, strike, fixed_count, floating, index, 0.0, floating_count)
+        swap.setPricingEngine(oracle.engine)
+        time, level = (expiry - oracle.today) / 365, swap.fairRate() + SHIFT
+        inside = min(max(time, times[0]), times[-1])
+        atm, rho, nu = (surface(years, inside) for surface in surfaces)
+        scaled = atm / level  # alpha F^(beta − 1), by a few fixed-point steps on Hagan's cubic
+        for _ in range(4):
+            bend = -BETA * (2 - BETA) * scaled**2 + 6 * rho * BETA * nu * scaled + (2 - 3 * rho**2) * nu**2
+            scaled = atm / level / (1 + bend * time / 24)
+        alpha = scaled * level ** (1 - BETA)
+        vol.setValue(ql.sabrVolatility(strike + SHIFT, level, time, alpha, BETA, nu, rho, ql.Normal))
+        swaption = ql.Swaption(swap, ql.EuropeanExercise(expiry))
+        swaption.setPricingEngine(engine)
+        return swaption.NPV()
+
+    return lambda: [price(trade) for trade in trades]
+
+
+def measure() -> Iterator[Figure]:
+    market = random_market("EUR-EURIBOR-6M", np.random.default_rng(4))
+    with running() as server:
+
+        def poster(trades: list[dict[str, Any]]) -> Callable[[], list[float]]:
+            body = json.dumps({"market": market, "model": cube(), "instruments": trades}).encode()
+            return lambda: [each["price"] for each in server.client.post("/v1/price", content=body).json()["results"]]
+
+        trades = book(market, BOOK)
+        ours, theirs = poster(trades), quantlib_pricer(market, trades)
+        our_time, their_time, tenfold_time = race(ours, theirs, poster(book(market, 10 * BOOK)), rounds=3)
+        gap = np.abs(np.subtract(ours(), theirs())).max()
+    detail = f"{our_time:.2f} s against {their_time:.2f} s"
+    yield Figure(f"{BOOK:,} dated swaptions over HTTP, over QuantLib", their_time / our_time, at_least=3, detail=detail)
+    yield Figure("largest gap in price, as the two expansions differ a little", gap * 1e4, "bp of notional", at_most=1)
+    yield Figure("time of ten times the book", tenfold_time / our_time, at_most=12)
