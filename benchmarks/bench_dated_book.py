@@ -1,20 +1,22 @@
 """A book of dated swaptions under a SABR cube: over HTTP, against QuantLib's wheel in process.
 
-QuantLib is given its best case. Its swaps are on Euribor, which it builds several times faster than
-overnight ones; its curves, cube and engine are made before the clock starts; and it reports only prices.
-Our time holds everything from the request's bytes to the parsed answer, on both sides of the socket.
+QuantLib is given its best case: curves, cube and engine are made before the clock starts, overnight
+coupons are telescopic, and it reports only prices. Ours is a server in a process of its own, timed by the
+wall clock from the request's bytes to the parsed answer, which also holds vols, dates and smiles.
 """
 
 import json
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import httpx
 import numpy as np
 import QuantLib as ql
 
 from benchmarks.timing import Figure, race
 from tests.quantlib_oracle import MF, TIME_COUNT, Oracle, date, days_later, random_market
-from tests.service.servers import running
+from tests.service.servers import serving
 
 BOOK = 10_000
 BETA, SHIFT = 0.5, 0.03
@@ -53,10 +55,13 @@ def book(market: dict[str, Any], size: int) -> list[dict[str, Any]]:
 
 
 def quantlib_pricer(market: dict[str, Any], trades: list[dict[str, Any]]) -> Callable[[], list[float]]:
-    """Each trade's swap and swaption are built; its vol comes from the cube by QuantLib's own SABR formula."""
+    """It builds each swap and swaption, and reads the vol from the cube with QuantLib's SABR formula."""
     oracle, model = Oracle(market), cube()
     calendar, index, fixed_count = oracle.calendar, oracle.index, oracle.fixed_count
-    times = [TIME_COUNT.yearFraction(oracle.today, calendar.advance(oracle.today, ql.Period(e), MF)) for e in EXPIRIES]
+    times = [
+        TIME_COUNT.yearFraction(oracle.today, calendar.advance(oracle.today, ql.Period(e), MF))
+        for e in EXPIRIES
+    ]
     tenors = [float(tenor) for tenor in TENORS]
     tables = [
         ql.Matrix(np.reshape([node[name] for node in model["nodes"]], (len(times), -1)).tolist())
@@ -68,23 +73,31 @@ def quantlib_pricer(market: dict[str, Any], trades: list[dict[str, Any]]) -> Cal
     year, half_year, backward = ql.Period("1Y"), ql.Period("6M"), ql.DateGeneration.Backward
 
     def price(trade: dict[str, Any]) -> float:
-        expiry, years, strike = calendar.adjust(date(trade["expiry"]), MF), int(trade["tenor"][:-1]), trade["strike"]
+        expiry, years, strike = (
+            calendar.adjust(date(trade["expiry"]), MF),
+            int(trade["tenor"][:-1]),
+            trade["strike"],
+        )
         start = calendar.advance(expiry, 2, ql.Days)
         end = start + ql.Period(years, ql.Years)
         fixed = ql.Schedule(start, end, year, calendar, MF, MF, backward, False)
-        floating = ql.Schedule(start, end, half_year, calendar, MF, MF, backward, False)
         side = ql.Swap.Payer if trade["side"] == "payer" else ql.Swap.Receiver
-        swap = ql.VanillaSwap(side, 1.0, fixed, strike, fixed_count, floating, index, 0.0, floating_count)
+        terms = (side, 1.0, fixed, strike, fixed_count)
+        if oracle.is_term:
+            floating = ql.Schedule(start, end, half_year, calendar, MF, MF, backward, False)
+            swap = ql.VanillaSwap(*terms, floating, index, 0.0, floating_count)
+        else:
+            swap = ql.OvernightIndexedSwap(*terms, index, 0.0, oracle.rules.payment_lag, MF, calendar, True)
         swap.setPricingEngine(oracle.engine)
-        time, level = (expiry - oracle.today) / 365, swap.fairRate() + SHIFT
-        inside = min(max(time, times[0]), times[-1])
+        years_left, level = (expiry - oracle.today) / 365, swap.fairRate() + SHIFT
+        inside = min(max(years_left, times[0]), times[-1])
         atm, rho, nu = (surface(years, inside) for surface in surfaces)
         scaled = atm / level  # alpha F^(beta − 1), by a few fixed-point steps on Hagan's cubic
         for _ in range(4):
             bend = -BETA * (2 - BETA) * scaled**2 + 6 * rho * BETA * nu * scaled + (2 - 3 * rho**2) * nu**2
-            scaled = atm / level / (1 + bend * time / 24)
+            scaled = atm / level / (1 + bend * years_left / 24)
         alpha = scaled * level ** (1 - BETA)
-        vol.setValue(ql.sabrVolatility(strike + SHIFT, level, time, alpha, BETA, nu, rho, ql.Normal))
+        vol.setValue(ql.sabrVolatility(strike + SHIFT, level, years_left, alpha, BETA, nu, rho, ql.Normal))
         swaption = ql.Swaption(swap, ql.EuropeanExercise(expiry))
         swaption.setPricingEngine(engine)
         return swaption.NPV()
@@ -92,19 +105,24 @@ def quantlib_pricer(market: dict[str, Any], trades: list[dict[str, Any]]) -> Cal
     return lambda: [price(trade) for trade in trades]
 
 
+def poster(client: httpx.Client, market: dict[str, Any], size: int) -> Callable[[], list[float]]:
+    body = json.dumps({"market": market, "model": cube(), "instruments": book(market, size)}).encode()
+    return lambda: [result["price"] for result in client.post("/v1/price", content=body).json()["results"]]
+
+
 def measure() -> Iterator[Figure]:
-    market = random_market("EUR-EURIBOR-6M", np.random.default_rng(4))
-    with running() as server:
-
-        def poster(trades: list[dict[str, Any]]) -> Callable[[], list[float]]:
-            body = json.dumps({"market": market, "model": cube(), "instruments": trades}).encode()
-            return lambda: [each["price"] for each in server.client.post("/v1/price", content=body).json()["results"]]
-
-        trades = book(market, BOOK)
-        ours, theirs = poster(trades), quantlib_pricer(market, trades)
-        our_time, their_time, tenfold_time = race(ours, theirs, poster(book(market, 10 * BOOK)), rounds=3)
-        gap = np.abs(np.subtract(ours(), theirs())).max()
-    detail = f"{our_time:.2f} s against {their_time:.2f} s"
-    yield Figure(f"{BOOK:,} dated swaptions over HTTP, over QuantLib", their_time / our_time, at_least=3, detail=detail)
-    yield Figure("largest gap in price, as the two expansions differ a little", gap * 1e4, "bp of notional", at_most=1)
-    yield Figure("time of ten times the book", tenfold_time / our_time, at_most=12)
+    with serving("-m", "ratesmile_service", "serve") as server:
+        for conventions in ("USD-SOFR", "EUR-EURIBOR-6M"):
+            market = random_market(conventions, np.random.default_rng(4))
+            ours, theirs = poster(server.client, market, BOOK), quantlib_pricer(market, book(market, BOOK))
+            our_time, their_time = race(ours, theirs, rounds=3, clock=time.perf_counter)
+            yield Figure(
+                f"{BOOK:,} {conventions} swaptions over HTTP, over QuantLib",
+                their_time / our_time,
+                at_least=3,
+                detail=f"{our_time:.2f} s against {their_time:.2f} s",
+            )
+            gap = 1e4 * np.abs(np.subtract(ours(), theirs())).max()
+            yield Figure("largest gap in price, between two forms of Hagan's formula", gap, "bp", at_most=1)
+        short, long = race(ours, poster(server.client, market, 10 * BOOK), rounds=2, clock=time.perf_counter)
+    yield Figure("time of ten times the book", long / short, at_most=12)

@@ -64,7 +64,7 @@ def serve(settings: Settings, routes: tuple[Route, ...] = ROUTES) -> NoReturn:
     configure_logging(settings.log_level)
     # The event loop regains the interpreter many times in each request, and by default waits 5 ms each time.
     sys.setswitchinterval(0.0005)
-    gc.set_threshold(50_000)  # a large book makes many objects and no cycles
+    gc.set_threshold(500_000)  # a large book makes many objects and no cycles
     Server(create_app(settings, routes)).run()
     logging.shutdown()
     os._exit(0)  # a plain exit would wait for a thread that is still inside the compiler

@@ -9,7 +9,9 @@ from tests.specimens import APPROXIMATION, BP, GRID, MARKET, every_model, monte_
 
 SOFR = MARKET | {"valuation_date": "2025-07-02", "conventions": "USD-SOFR"}
 EURIBOR = SOFR | {"conventions": "EUR-EURIBOR-6M", "projection_curve": {"type": "flat", "rate": 0.043}}
-SOFR, EURIBOR = (each | {"fixings": random_fixings(each, np.random.default_rng(1))} for each in (SOFR, EURIBOR))
+SOFR, EURIBOR = (
+    each | {"fixings": random_fixings(each, np.random.default_rng(1))} for each in (SOFR, EURIBOR)
+)
 
 every_market = pytest.mark.parametrize("market", [SOFR, EURIBOR], ids=["overnight", "two curves"])
 both_methods = pytest.mark.parametrize("method", [APPROXIMATION, monte_carlo()], ids=["mapped", "simulated"])
@@ -49,7 +51,9 @@ def test_a_vol_does_not_jump_as_its_expiry_crosses_a_grid_date(specimen, tenor):
 def test_the_gaussian_limit_has_one_normal_vol_on_and_off_the_grid(method):
     model = {"type": "sabr_lmm", "grid": GRID, "g": 0.01, "beta": 0, "nu": 0, "correlation": {"decay": 0}}
     book = [swaption("1M", "1Y"), swaption("3M", "10Y"), swaption("5Y", "5Y")]
-    for result in priced(model | {"local_vol": "displaced"}, book, method, {"curve": {"type": "flat", "rate": 0.04}}):
+    for result in priced(
+        model | {"local_vol": "displaced"}, book, method, {"curve": {"type": "flat", "rate": 0.04}}
+    ):
         assert abs(result.normal_vol - 0.01) < 1 * BP
 
 
@@ -78,9 +82,18 @@ def test_both_methods_agree_on_trades_that_miss_the_grid(specimen, market):
 )
 @pytest.mark.parametrize("market", [MARKET, SOFR], ids=["undated", "dated"])
 def test_a_rate_that_is_short_against_the_grid_is_warned_of(market, expiry, tenor, is_short):
-    model = {"type": "sabr_lmm", "grid": GRID, "g": 0.01, "beta": 0.5, "nu": 0.3, "correlation": {"decay": 0.1}}
+    model = {
+        "type": "sabr_lmm",
+        "grid": GRID,
+        "g": 0.01,
+        "beta": 0.5,
+        "nu": 0.3,
+        "correlation": {"decay": 0.1},
+    }
     for answer in (
         ratesmile.price({"market": market, "model": model, "instruments": [swaption(expiry, tenor)]}),
-        ratesmile.map_swaps({"market": market, "model": model, "swaps": [{"expiry": expiry, "tenor": tenor}]}),
+        ratesmile.map_swaps(
+            {"market": market, "model": model, "swaps": [{"expiry": expiry, "tenor": tenor}]}
+        ),
     ):
         assert [warning.code for warning in answer.warnings] == ["coarse_grid"] * is_short

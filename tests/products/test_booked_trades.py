@@ -9,7 +9,16 @@ import pytest
 import QuantLib as ql
 
 import ratesmile
-from tests.quantlib_oracle import MF, RULES, TIME_COUNT, Oracle, date, days_later, random_fixings, random_market
+from tests.quantlib_oracle import (
+    MF,
+    RULES,
+    TIME_COUNT,
+    Oracle,
+    date,
+    days_later,
+    random_fixings,
+    random_market,
+)
 from tests.specimens import MARKET, priced, swaption
 
 VOL = 0.008
@@ -46,7 +55,9 @@ def test_random_swaptions_agree_with_quantlib(name):
         ]
         for terms, result in zip(book, priced(NORMAL, book, market=market), strict=True):
             posted = terms["expiry"]
-            expiry = oracle.calendar.adjust(date(posted) if "-" in posted else oracle.today + ql.Period(posted), MF)
+            expiry = oracle.calendar.adjust(
+                date(posted) if "-" in posted else oracle.today + ql.Period(posted), MF
+            )
             side = ql.Swap.Payer if terms["side"] == "payer" else ql.Swap.Receiver
             underlying = oracle.swap_at(expiry, terms["tenor"], terms["strike"], side)
             option = ql.Swaption(underlying, ql.EuropeanExercise(expiry))
@@ -55,7 +66,9 @@ def test_random_swaptions_agree_with_quantlib(name):
             assert result.end == ql.as_coupon(underlying.leg(0)[-1]).accrualEndDate().ISO()
             theirs = (underlying.fairRate(), abs(underlying.legBPS(0)) * 1e4, option.NPV())
             assert (result.forward, result.annuity, result.price) == pytest.approx(theirs, abs=1e-9)
-            assert result.forward_premium == pytest.approx(option.NPV() / oracle.discount.discount(expiry), abs=1e-9)
+            assert result.forward_premium == pytest.approx(
+                option.NPV() / oracle.discount.discount(expiry), abs=1e-9
+            )
 
 
 def test_seasoned_amortising_euribor_caps_agree_with_quantlib():
@@ -67,8 +80,12 @@ def test_seasoned_amortising_euribor_caps_agree_with_quantlib():
         start = oracle.calendar.adjust(date(start), MF)
         end, notionals = start + ql.Period("5Y"), rng.uniform(0.1, 1, 10).tolist()
         option = ql.Cap(ql.IborLeg(notionals, oracle.schedule(start, end, "6M"), oracle.index), [0.01])
-        option.setPricingEngine(ql.BachelierCapFloorEngine(oracle.discount, ql.QuoteHandle(ql.SimpleQuote(VOL))))
-        (result,) = priced(NORMAL, [cap(start.ISO(), end.ISO(), "6M", 0.01, notionals=notionals)], market=market)
+        option.setPricingEngine(
+            ql.BachelierCapFloorEngine(oracle.discount, ql.QuoteHandle(ql.SimpleQuote(VOL)))
+        )
+        (result,) = priced(
+            NORMAL, [cap(start.ISO(), end.ISO(), "6M", 0.01, notionals=notionals)], market=market
+        )
         assert result.price == pytest.approx(option.NPV(), abs=1e-10)
         assert (result.start, result.fixing, result.normal_vol) == (start.ISO(), "forward_looking", VOL)
 
@@ -79,7 +96,9 @@ def test_a_partly_fixed_caplet_has_quantlibs_rate_and_the_variance_that_is_left(
     market["fixings"] = random_fixings(market, rng)
     oracle = Oracle(market)
     (result,) = priced(NORMAL, [cap("2025-05-15", "2025-08-15", strike="atm")], market=market)
-    coupon = ql.OvernightIndexedCoupon(date("2025-08-19"), 1, date("2025-05-15"), date("2025-08-15"), oracle.index)
+    coupon = ql.OvernightIndexedCoupon(
+        date("2025-08-19"), 1, date("2025-05-15"), date("2025-08-15"), oracle.index
+    )
     assert (result.fixing, result.periods[0].payment) == ("backward_looking", "2025-08-19")
     assert result.forward == pytest.approx(coupon.rate(), abs=1e-12)
     variance = VOL**2 * (44 / 365) ** 3 / (3 * (92 / 365) ** 2)
@@ -96,7 +115,10 @@ def test_a_caps_periods_add_up_and_its_flat_vols_reprice_it():
     for terms, result in zip(book, priced(model, book, market=SOFR), strict=True):
         assert len(result.periods) == 20
         assert sum(period.price for period in result.periods) == pytest.approx(result.price, rel=1e-13)
-        for flat in (NORMAL | {"vol": result.normal_vol}, {"type": "black", "vol": result.black_vol, "shift": 0.01}):
+        for flat in (
+            NORMAL | {"vol": result.normal_vol},
+            {"type": "black", "vol": result.black_vol, "shift": 0.01},
+        ):
             assert priced(flat, [terms], market=SOFR)[0].price == pytest.approx(result.price, rel=1e-11)
 
 
@@ -106,7 +128,9 @@ def test_a_cap_less_a_floor_is_its_leg():
 
 
 def test_collateralized_cash_is_worth_as_much_as_the_swap():
-    physical, cash = priced(NORMAL, [swaption(2, 5, settlement=kind) for kind in ("physical", "cash_collateralized")])
+    physical, cash = priced(
+        NORMAL, [swaption(2, 5, settlement=kind) for kind in ("physical", "cash_collateralized")]
+    )
     assert (physical.price, cash.settlement) == (cash.price, "cash_collateralized")
 
 

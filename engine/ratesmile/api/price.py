@@ -43,7 +43,7 @@ def price(request: PriceRequest | Mapping[str, Any], *, runtime: Runtime | None 
     market.warn_past_curves(
         max((each.last_time for each in priced if not isinstance(each, Unpriceable)), default=0.0), notices
     )
-    results = result_fields(request.instruments, book, valuation)
+    results = PriceResult.validate_many(result_fields(request.instruments, book, valuation))
     return PriceAnswer.model_validate(
         {"results": results, "failed": len(valuation.failures), "warnings": notices.listed()}
     )

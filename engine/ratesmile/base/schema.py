@@ -1,7 +1,7 @@
 """The base of every request and answer type, and the plain value types of their fields."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, NoReturn, TypeVar, get_args
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, NoReturn, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError
 from pydantic_core import InitErrorDetails, PydanticCustomError, PydanticUndefined
@@ -20,6 +20,17 @@ class Schema(BaseModel):
         ser_json_inf_nan="constants",  # by default a NaN that skipped validation would pass for null
         defer_build=True,
     )
+
+    @classmethod
+    def validate_many(cls, rows: Iterable[dict[str, Any]]) -> tuple[Self, ...]:
+        """Rows with the same fields share one set of their names, which is most of a row's memory."""
+        validate, names = cls.__pydantic_validator__.validate_python, dict[tuple[str, ...], set[str]]()
+        items = []
+        for row in rows:
+            items.append(item := validate(row))
+            shared = names.setdefault(tuple(row), item.__pydantic_fields_set__)
+            object.__setattr__(item, "__pydantic_fields_set__", shared)
+        return tuple(items)
 
 
 def doc(

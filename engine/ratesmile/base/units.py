@@ -45,6 +45,8 @@ def _scaled(amount: str, unit: str) -> float:
 
 def read_quantity(value: object, largest_bare: float = math.inf, noun: str = "value") -> float:
     """A decimal, or text with % or bp. A bare number past `largest_bare` is a slip of units."""
+    if type(value) is float and abs(value) <= 1 and abs(value) <= largest_bare:  # nearly every value
+        return value
     forms = 'a decimal such as 0.0425, or text with a unit such as "4.25%" or "100bp"'
     if isinstance(value, str):
         match = _WITH_UNIT.fullmatch(value)
@@ -113,24 +115,34 @@ def parse_time_text(text: str) -> Tenor | datetime.date:
 
 
 def _read_time(value: object) -> float | str:
+    if isinstance(value, str):
+        return _read_time_text(value.strip().upper()[:40])
     if isinstance(value, datetime.date) and not isinstance(value, datetime.datetime):
         return value.isoformat()
-    time: float | str
-    if isinstance(value, str):
-        time = value.strip().upper()[:40]
-        parsed = parse_time_text(time)
-        years = parsed.years if isinstance(parsed, Tenor) else 0.0
-    else:
-        time = years = _finite(value, 'years such as 1.5, a tenor such as "18M", or an ISO date')
+    return _checked_years(_finite(value, 'years such as 1.5, a tenor such as "18M", or an ISO date'))
+
+
+@functools.lru_cache(maxsize=65_536)
+def _read_time_text(text: str) -> str:
+    if isinstance(parsed := parse_time_text(text), Tenor):
+        _checked_years(parsed.years)
+    return text
+
+
+def _checked_years(years: float) -> float:
     if years < 0:
         raise ValueError("must not be negative: times count from today")
     if years > MAX_YEARS:
         raise ValueError(f"{years:g} years is past the longest time, {MAX_YEARS:g} years")
-    return time
+    return years
 
 
 def _read_length(value: object) -> float | str:
-    length = _read_time(value)
+    return _checked_length(_read_time(value))
+
+
+@functools.lru_cache(maxsize=4096)
+def _checked_length(length: float | str) -> float | str:
     if isinstance(length, str) and not isinstance(parse_time_text(length), Tenor):
         raise ValueError('must be a length of time such as 0.5 or "6M", not a date')
     if years_of(length) <= 0:

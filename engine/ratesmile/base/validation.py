@@ -17,6 +17,8 @@ MAX_ERRORS = 20
 _MAX_TEXT = 400  # messages and pointers can echo the caller's text
 _MAX_KEYS = 200  # no object of the contract has nearly as many, and each unknown key costs an error
 _MAX_DEPTH = 8  # deeper than any list of the contract
+_CONTAINERS = (dict, list, tuple)
+_SCALARS = frozenset((str, float, int, bool, type(None)))
 
 _MESSAGES = {
     "missing": "this field is required",
@@ -62,7 +64,14 @@ def _check_sizes(node: object, pointer: str, limits: Limits, depth: int) -> None
         return
     if depth:
         for key, child in children:
-            if isinstance(child, dict | list | tuple):
+            # A book's items are small and flat, and this passes one without making its pointer.
+            if (
+                type(child) is dict
+                and len(child) <= _MAX_KEYS
+                and _SCALARS.issuperset(map(type, child.values()))
+            ):
+                continue
+            if isinstance(child, _CONTAINERS):
                 _check_sizes(child, f"{pointer}/{_escape(key)}", limits, depth - 1)
 
 

@@ -48,6 +48,7 @@ class DatedTimeline(Timeline):
         self.spot = self.calendar.advance(today, conventions.spot_lag)
         self.overnight = conventions.term is None
         self._moments: dict[int, Moment] = {}
+        self._events: dict[float | str, Moment] = {}
 
     @cached_property
     def discounting(self) -> Timeline:
@@ -56,9 +57,9 @@ class DatedTimeline(Timeline):
         return DatedTimeline(self.today, CONVENTIONS[name], History(), self._limits)
 
     def moment(self, day: int) -> Moment:
-        if day not in self._moments:
-            self._moments[day] = Moment((day - self.today) / DAYS_A_YEAR, show_day(day))
-        return self._moments[day]
+        if (moment := self._moments.get(day)) is None:
+            moment = self._moments[day] = Moment((day - self.today) / DAYS_A_YEAR, show_day(day))
+        return moment
 
     def day_at(self, time: float) -> int:
         return self.today + round(time * DAYS_A_YEAR)
@@ -81,7 +82,9 @@ class DatedTimeline(Timeline):
         return self.moment(day)
 
     def event(self, time: float | str, pointer: str) -> Moment:
-        return self.moment(self.calendar.roll(self._unrolled(time, self.today, pointer)))
+        if time not in self._events:
+            self._events[time] = self.moment(self.calendar.roll(self._unrolled(time, self.today, pointer)))
+        return self._events[time]
 
     def swap_at(
         self,
@@ -259,8 +262,10 @@ class DatedTimeline(Timeline):
                 span.start,
                 span.end,
                 span.month_ends and not fixed.days,
-                (floating.months, floating.days),
-                (fixed.months, fixed.days),
+                floating.months,
+                floating.days,
+                fixed.months,
+                fixed.days,
                 conventions.payment_lag,
                 conventions.basis,
                 bond_basis,
@@ -277,8 +282,8 @@ class DatedTimeline(Timeline):
     ) -> Swap:
         place = f"{pointer}/fixed_period"
         period = _ANNUAL if fixed_period is None else _tenor(fixed_period, place)
-        key = (span, period, notionals, lapsed)
-        if key not in self._swaps:
+        key = (*span, *period, notionals, lapsed)
+        if (swap := self._swaps.get(key)) is None:
             conventions = self.conventions
             legs = self._legs(span, conventions.term or period, period, conventions.bond_basis, place)
             if notionals is not None:
@@ -287,8 +292,8 @@ class DatedTimeline(Timeline):
                 legs = legs.unpaid(lapsed)
                 self._season(legs.floating)
             start, end = self.moment(span.start), self.moment(self.calendar.roll(span.end))
-            self._swaps[key] = self._kept(start, end, legs)
-        return self._swaps[key]
+            swap = self._swaps[key] = self._kept(start, end, legs)
+        return swap
 
     def _season(self, floating: NDArray[np.void]) -> None:
         for period in floating:

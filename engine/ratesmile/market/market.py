@@ -43,14 +43,14 @@ class ResolvedMarket:
 
     def value(self, swap: Swap) -> SwapValue:
         """Both are 0 for a swap that is over."""
-        if swap not in self._values:
+        if (value := self._values.get(swap)) is None:
             floating, annuity = leg_values(
                 swap.floating, swap.fixed, self.discount.nodes, self.projection.nodes
             )
             if not (annuity > 0 or swap.is_over):
                 raise Unpriceable("the fixed leg accrues nothing by its day count, so the swap has no rate")
-            self._values[swap] = SwapValue(floating / annuity if annuity else 0.0, annuity)
-        return self._values[swap]
+            value = self._values[swap] = SwapValue(floating / annuity if annuity else 0.0, annuity)
+        return value
 
     def growth_factors(self, swap: Swap) -> Vector:
         """What multiplies each floating period's growth on the discount curve: fixings and the spread."""

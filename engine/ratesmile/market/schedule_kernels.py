@@ -60,18 +60,20 @@ def swap_legs(
     start: int,
     end: int,
     month_ends: bool,
-    floating_period: tuple[int, int],
-    fixed_period: tuple[int, int],
+    floating_months: int,
+    floating_days: int,
+    fixed_months: int,
+    fixed_days: int,
     payment_lag: int,
     basis: int,
     bond_basis: bool,
 ) -> tuple[NDArray[np.void], NDArray[np.void]]:
-    """The floating and the fixed leg, with nothing fixed or paid yet. Periods are (months, days)."""
-    dates = period_ends(tables, months, start, end, month_ends, floating_period)
+    """The floating and the fixed leg, with nothing fixed or paid yet."""
+    dates = period_ends(tables, months, start, end, month_ends, (floating_months, floating_days))
     floating = np.zeros(len(dates) - 1, FLOATING_PERIOD)
     for index in range(len(floating)):
         set_times(floating[index], tables, dates[index], dates[index + 1], today, payment_lag)
-    dates = period_ends(tables, months, start, end, month_ends, fixed_period)
+    dates = period_ends(tables, months, start, end, month_ends, (fixed_months, fixed_days))
     fixed = np.zeros(len(dates) - 1, FIXED_PERIOD)
     for index in range(len(fixed)):
         opens, closes = dates[index], dates[index + 1]

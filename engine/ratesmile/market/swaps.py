@@ -68,7 +68,7 @@ class Legs(NamedTuple):
         return Legs(*(leg[(leg["payment"] > SAME_TIME) & (not lapsed)] for leg in self))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)  # never changed, but a frozen one takes three times as long to make
 class Swap:
     """What is left of the two legs, per unit of notional. A timeline gives equal terms the same object."""
 

@@ -147,8 +147,9 @@ class Timeline(ABC):
     def _kept(self, start: Moment, end: Moment, legs: Legs) -> Swap:
         floating, fixed = legs
         self._bytes += _SWAP_BYTES + floating.nbytes + fixed.nbytes
-        self._limits.check("max_memory_bytes", self._bytes, "bytes of schedules")
-        return Swap(start, end, floating, fixed, last_payment=fixed.item(-1)[2] if len(fixed) else 0.0)
+        if self._bytes > self._limits.max_memory_bytes:
+            self._limits.check("max_memory_bytes", self._bytes, "bytes of schedules")
+        return Swap(start, end, floating, fixed, fixed.item(-1)[2] if len(fixed) else 0.0)
 
 
 class YearTimeline(Timeline):

@@ -1,6 +1,5 @@
 """What an option's result says besides its price: forwards, vols, premiums and a cap's periods."""
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -28,10 +27,17 @@ def option_details(pricer: "OptionPricer", notionals: Sequence[float]) -> list[d
         premiums = means / context.market.discount.discounts(np.array([f.expiry for f in pricer.fixings]))
         errors = standard_errors(prices).tolist()
     columns = (pricer.forwards, pricer.annuities, *vols)
-    rates = [
-        dict(zip(("forward", "annuity", *_VOLS), row, strict=True))
-        for row in zip(*map(_listed, columns), strict=True)
+    rates: list[dict[str, Any]] = [
+        {
+            "forward": forward,
+            "annuity": annuity,
+            "normal_vol": normal,
+            "black_vol": black,
+            "normal_vol_std_error": error,
+        }
+        for forward, annuity, normal, black, error in zip(*map(_listed, columns), strict=True)
     ]
+    forward_premiums = _listed(premiums)
     caps = [index for index, each in enumerate(pricer.contracts) if len(each.fixings) > 1]
     flat = dict(zip(caps, _flat_vols(pricer, np.array(caps), times, vols), strict=True)) if caps else {}
 
@@ -43,7 +49,8 @@ def option_details(pricer: "OptionPricer", notionals: Sequence[float]) -> list[d
             continue
         detail: dict[str, Any]
         if last == first + 1:
-            detail = rates[first] | {"forward_premium": _finite(premiums.item(first))}
+            detail = rates[first].copy() if contract.has_periods else rates[first]
+            detail["forward_premium"] = forward_premiums[first]
             if mapped := pricer.mapped.get(first):
                 detail["mapped"] = mapped
         else:
@@ -64,10 +71,6 @@ def option_details(pricer: "OptionPricer", notionals: Sequence[float]) -> list[d
             context.notices.add("no_vol", pricer.pointers[index], _why_no_vol(pricer, first, last, times))
         details.append(detail)
     return details
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
 
 
 def _listed(values: Vector) -> list[float | None]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -33,9 +34,10 @@ class OptionPricer(Pricer[OptionContract]):
         self.firsts = np.cumsum([0, *counts]).tolist()  # each contract's first optionlet
         self.owners = np.repeat(np.arange(len(contracts)), counts)
         values = [context.market.value(fixing.swap) for fixing in self.fixings]
-        self.forwards, self.annuities = np.array(values).reshape(-1, 2).T
-        terms = np.array([(contract.strike, *contract.holding) for contract in contracts])
-        self.strikes, self.calls, self.puts = terms[self.owners].T
+        self.forwards, self.annuities = np.fromiter(chain.from_iterable(values), float).reshape(-1, 2).T
+        self.strikes = np.array([contract.strike for contract in contracts])[self.owners]
+        holdings = np.fromiter(chain.from_iterable(contract.holding for contract in contracts), float)
+        self.calls, self.puts = holdings.reshape(-1, 2)[self.owners].T
         self.open: dict[Fixing, list[int]] = defaultdict(list)  # the optionlets on each rate yet to fix
         for number, fixing in enumerate(self.fixings):
             if fixing.expiry > SAME_TIME:

@@ -148,7 +148,10 @@ def result_fields(
         columns = (members, (prices.mean(axis=1) + 0.0).tolist(), standard_errors(prices).tolist(), details)
         for place, price, error, detail in zip(*columns, strict=True):
             if place not in valuation.failures:
-                results[place].update(price=price, std_error=error, **how, **detail)
+                result = results[place]
+                result["price"], result["std_error"] = price, error
+                result.update(how)
+                result.update(detail)
     for place, failure in valuation.failures.items():
         results[place].update(price=None, error=ItemError.of(failure, book.pointers[place]))
     return results

@@ -58,6 +58,12 @@ class SabrFamily:
     def smile(self, alpha: float, rho: float, nu: float) -> Sabr:
         return Sabr(type="sabr", alpha=alpha, beta=self.beta, rho=rho, nu=nu, shift=self.shift)
 
+    def smiles(self, alphas: Vector, rhos: Vector, nus: Vector) -> tuple[Sabr, ...]:
+        return Sabr.validate_many(
+            {"type": "sabr", "alpha": alpha, "beta": self.beta, "rho": rho, "nu": nu, "shift": self.shift}
+            for alpha, rho, nu in zip(alphas.tolist(), rhos.tolist(), nus.tolist(), strict=True)
+        )
+
     def atm_normal_vol(self, forward: float, time: float, alpha: float, rho: float, nu: float) -> float:
         """NaN if the formula gives none."""
         strikes = np.array([forward])
@@ -113,8 +119,10 @@ class CubeSmiles(QuotedSmiles):
             raise invalid("/method/formula", message)
         work = len(options.fixings) * self.family.rate_work(method.precision)
         runtime.charge(work + _HAGAN_WORK * len(options.strikes), pointer="/instruments")
-        places = np.array([(fixing.expiry, fixing.swap.tenor) for fixing in options.fixings]).reshape(-1, 2)
-        parameters = self.surface.at(*places.T)
+        expiries = np.array([fixing.expiry for fixing in options.fixings], float)
+        parameters = self.surface.at(
+            expiries, np.array([fixing.swap.tenor for fixing in options.fixings], float)
+        )
         if formula == "exact":
             return self._exact(options, parameters, method.precision, runtime)
         return self._hagan(options, parameters)
@@ -137,11 +145,10 @@ class CubeSmiles(QuotedSmiles):
         for rate, strike in zip(rates[arbitrage].tolist(), options.strikes[arbitrage].tolist(), strict=True):
             message = f"Hagan's expansion implies a negative density at the strike {strike:.4%}"
             priced.warnings[rate] = (("negative_density", f"{message}, so prices near it allow arbitrage"),)
-        for rate, terms in enumerate(zip(alphas.tolist(), rhos.tolist(), nus.tolist(), strict=True)):
-            if 0 < terms[0] <= _LARGEST_ALPHA:
-                priced.mapped[rate] = family.smile(*terms)
-            else:
-                priced.failures[rate] = _no_alpha(atm_vols[rate], *terms[1:])
+        solved = (alphas > 0) & (alphas <= _LARGEST_ALPHA)
+        priced.mapped[:] = family.smiles(np.where(solved, alphas, 1.0), rhos, nus)
+        for rate in np.flatnonzero(~solved).tolist():
+            priced.mapped[rate], priced.failures[rate] = None, _no_alpha(*parameters[:, rate])
         return priced
 
     def _exact(
