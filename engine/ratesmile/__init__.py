@@ -7,6 +7,7 @@ as a dict, and returns its answer.
 from ratesmile.api.calibrate import calibrate
 from ratesmile.api.curve import curve
 from ratesmile.api.implied_vol import implied_vol
+from ratesmile.api.importing.routes import import_curve, import_quotes
 from ratesmile.api.map import map_swaps
 from ratesmile.api.price import price
 from ratesmile.api.smile import smile
@@ -21,6 +22,8 @@ __all__ = [
     "calibrate",
     "curve",
     "implied_vol",
+    "import_curve",
+    "import_quotes",
     "map_swaps",
     "price",
     "smile",

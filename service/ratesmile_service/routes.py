@@ -1,7 +1,7 @@
 """The POST routes: one line for each. The app, the OpenAPI file and the clients all follow this table."""
 
 import ratesmile
-from ratesmile_service.route_types import Route
+from ratesmile_service.route_types import FileRoute, Route
 
 ROUTES: tuple[Route, ...] = (
     Route("price", ratesmile.price),
@@ -10,4 +10,6 @@ ROUTES: tuple[Route, ...] = (
     Route("smile", ratesmile.smile),
     Route("implied-vol", ratesmile.implied_vol),
     Route("curve", ratesmile.curve),
+    FileRoute("import/curve", ratesmile.import_curve),
+    FileRoute("import/quotes", ratesmile.import_quotes),
 )

@@ -37,6 +37,14 @@ class ServiceLimits(Schema):
     max_body_bytes: Count = _limit("The largest JSON body.", "bytes", 32_000_000)
     max_json_values: Count = _limit("The most values in one JSON body.", "count", 4_000_000)
     max_file_bytes: Count = _limit("The largest imported file.", "bytes", 10_000_000)
+    max_cells: Count = _limit("The most cells in an imported file.", "count", _ENGINE.max_cells)
+    max_unpacked_bytes: Count = _limit("The largest workbook, unpacked.", "bytes", _ENGINE.max_unpacked_bytes)
+    max_workbook_memory_bytes: Count = _limit(
+        "The most memory for reading a workbook.", "bytes", _ENGINE.max_workbook_memory_bytes
+    )
+    max_workbook_seconds: PositiveFloat = _limit(
+        "The longest a workbook may take to read.", "seconds", _ENGINE.max_workbook_seconds
+    )
     max_items: Count = _limit("The most items in any one list.", "count", _ENGINE.max_items)
     max_grid_periods: Count = _limit("The most periods in a model's grid.", "count", _ENGINE.max_grid_periods)
     max_schedule_periods: Count = _limit(

@@ -12,6 +12,8 @@ def test_the_public_names_are_these():
         "calibrate",
         "curve",
         "implied_vol",
+        "import_curve",
+        "import_quotes",
         "map_swaps",
         "price",
         "smile",

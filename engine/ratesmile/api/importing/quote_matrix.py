@@ -1,0 +1,167 @@
+"""Matrices of quotes: expiries by tenors, expiries and tenors by strikes, and caps by strikes."""
+
+import dataclasses
+import re
+
+from ratesmile.api.importing.cells import is_datum, is_number
+from ratesmile.api.importing.columns import read_times
+from ratesmile.api.importing.headings import Heading, Titles, read_heading, words_of
+from ratesmile.api.importing.options import QuoteOptions
+from ratesmile.api.importing.quote_terms import (
+    FIGURE_ROLES,
+    KEY_ROLES,
+    Layout,
+    filled_down,
+    name_keys,
+    other_terms,
+)
+from ratesmile.api.importing.sheet import Cell, Row, Sheet
+from ratesmile.api.importing.strikes import is_strike
+from ratesmile.api.importing.table import MOST_TITLE_ROWS, Column, Table
+from ratesmile.api.importing.times import is_date, is_tenor, rank, split_pair
+
+_MOST_NOTES = 5  # rows between the headings and the first values
+
+
+def labels_only(row: Row, width: int) -> bool:
+    return len(row.cells) > width and not row.cells[0] and all(_is_label(cell) for cell in row.cells if cell)
+
+
+def _is_label(text: str) -> bool:
+    return (is_tenor(text) or is_strike(text)) and not is_date(text)
+
+
+def _is_key(text: str) -> bool:
+    return is_datum(text) or split_pair(text) is not None
+
+
+def matrix_header(sheet: Sheet, place: int) -> Row | None:
+    """The row at `place`, with its corner made whole, if it holds the labels of a matrix's columns."""
+    row, body = sheet.rows[place], sheet.rows[place + 1 : place + MOST_TITLE_ROWS]
+    labels = [index for index, cell in enumerate(row.cells) if _is_label(cell)]
+    if not labels or not body:
+        return None
+    if len(labels) > 1 and any(read_heading(cell).role in KEY_ROLES for cell in row.cells[labels[0] :]):
+        names = [index for index, cell in enumerate(row.cells) if read_heading(cell).role in KEY_ROLES]
+        return row if all(_is_key(body[0].at(index)) for index in names) else None
+    corner = list(row.cells[: labels[0]])
+    if not corner:  # pasting trims the empty cells that start the text
+        missing = max(len(below.cells) for below in body) - len(row.cells)
+        whole = missing in (1, 2) and len(labels) == len(row.cells) > 1 and len(body[0].cells) > len(labels)
+        return Row(row.number, ("",) * missing + row.cells) if whole else None
+    roles = {read_heading(cell).role for cell in corner}
+    if len(labels) < 2 and (not roles.intersection(KEY_ROLES) or roles.intersection(FIGURE_ROLES)):
+        return None
+    if roles.intersection(FIGURE_ROLES) and all("atm" in row.cells[index].lower() for index in labels):
+        return None
+    if any(_is_key(cell) and not is_date(cell) for cell in corner):
+        return None
+    first = next((below for below in body[:_MOST_NOTES] if any(map(_is_key, below.cells))), body[0])
+    if not any(map(_is_key, first.cells[: len(corner)])):
+        return None
+    if place and len(corner) > 1 and not any(corner):  # the names of the keys may stand a row higher
+        corner = [sheet.rows[place - 1].at(index) for index in range(len(corner))]
+    return Row(row.number, (*corner, *row.cells[labels[0] :]))
+
+
+def melt(table: Table, options: QuoteOptions) -> Layout:
+    labelled = [column for column in table.columns if _is_label(column.heading.text)]
+    first = (
+        next(place for place, column in enumerate(table.columns) if column is labelled[0]) if labelled else 0
+    )
+    corner = table.columns[:first] + [
+        column for column in table.columns[first:] if column.heading.role in KEY_ROLES
+    ]
+    keys = [column for column in corner if _holds_keys(column)]
+    if not keys or not labelled:
+        raise table.columns[0].top.fault("cannot tell the matrix's row labels from its values; add headings")
+    for column in table.columns[first:]:
+        unnamed = not column.heading.text or re.search("[0-9]", column.heading.text)
+        if (
+            unnamed
+            and not _is_label(column.heading.text)
+            and any(is_number(cell.text) for cell in column.cells)
+        ):
+            raise column.top.fault("these values need a heading that is a tenor such as 5Y, or a strike")
+    corner_text = " ; ".join(column.heading.text for column in corner)
+    table = dataclasses.replace(table, titles=Titles(f"{table.titles.text} ; {corner_text}"))
+    others = other_terms(table)
+    table.report_unused([*keys, *labelled, *others.values()])
+    labels = [column.top._replace(column=column.heading.text) for column in labelled]
+    top = labels[0]._replace(column="the headings")
+    across = Column(Heading(""), labels, top)
+    if len(keys) == 1 and _are_tenors(table, keys[0], labels, options):
+        down, name = (
+            ("expiry", "tenor")
+            if _expiries_run_down(table, keys[0], across, options)
+            else ("tenor", "expiry")
+        )
+        terms = {down: keys[0]}
+    else:
+        name, terms = "strike", name_keys(table, keys, options)
+        terms = filled_down(table, terms)
+    height = len(keys[0].cells)
+    places = [place for place in range(height) for _ in labelled]
+    terms = {role: column.keep(places) for role, column in (terms | others).items()}
+    terms[name] = across._replace(cells=labels * height)
+    cells = [column.cells[place] for place in range(height) for column in labelled]
+    return Layout(table, Column(Heading(""), cells, top._replace(column="")), terms)
+
+
+def _holds_keys(column: Column) -> bool:
+    role = column.heading.role
+    if role in KEY_ROLES:
+        return True
+    # The corner may hold a title, such as "Normal vol", instead of the name of the rows.
+    may_be_title = not role or role in (*FIGURE_ROLES, "value", "kind", "par_swaps")
+    return may_be_title and any(
+        is_tenor(cell.text) or (not role and is_number(cell.text)) for cell in column.cells
+    )
+
+
+def _are_tenors(table: Table, key: Column, labels: list[Cell], options: QuoteOptions) -> bool:
+    """Bare numbers across the top are a swaption's tenors or a cap's strikes."""
+    are_caps = options.instrument in ("cap", "floor")
+    if any(is_tenor(label.text) for label in labels):
+        if are_caps or (options.instrument is None and table.titles.mention("cap", "floor", "strike")):
+            raise labels[0].needs("instrument", "a matrix of caps needs maturities down and strikes across")
+        return True
+    if options.instrument or options.rows:
+        return not are_caps and all(re.fullmatch("[0-9.,]+", label.text) for label in labels)
+    if key.heading.role == "maturity" or table.titles.mention("cap", "floor", "strike", "offset"):
+        return False
+    if not all(re.fullmatch(r"[1-9][0-9]?(?:[.,]0+)?", label.text) for label in labels):
+        return False
+    if table.titles.mention("swaption", "expiry"):
+        return True
+    raise labels[0].needs(
+        "instrument", "the headings could be tenors or strikes; give instrument=swaption or cap"
+    )
+
+
+def _expiries_run_down(table: Table, key: Column, across: Column, options: QuoteOptions) -> bool:
+    if options.rows:
+        return options.rows == "expiry"
+    # In a corner such as "Expiry \ Tenor" the first name is that of the rows.
+    sides = [read_heading(part).role for part in re.split(r"[\\/|]| x | vs | by ", key.heading.text)]
+    said = next(
+        (word for word in (*sides[:1], *words_of(key.heading.text)) if word in ("expiry", "tenor")), None
+    )
+    # Expiries start at a month or so, and tenors at a year.
+    short_down, short_across = (
+        any(rank(time)[0] or rank(time)[1] < 1 for time in read_times(table, column))
+        for column in (key, across)
+    )
+    shown = None if short_down == short_across else "expiry" if short_down else "tenor"
+    if said == "expiry" and (shown != "tenor" or len(sides) > 1):
+        return True
+    if said == "tenor" and table.titles.mention("expiry") and shown != "expiry":
+        return False
+    if (said == "expiry") or (said == "tenor" and shown is None):
+        raise key.top.needs(
+            "rows", "either expiries or tenors could run down the matrix; give rows=expiry or rows=tenor"
+        )
+    down, other = ("tenor", "expiry") if shown == "tenor" else ("expiry", "tenor")
+    message = f"each row was read as one {down}, and each column as one {other}; if not, give rows={other}"
+    table.notices.add("guessed_layout", "/rows", message)
+    return down == "expiry"

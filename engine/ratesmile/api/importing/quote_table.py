@@ -1,0 +1,252 @@
+"""Quotes from a table: what its values are, their unit, and each one's instrument."""
+
+import statistics
+from collections.abc import Sequence
+from typing import Any
+
+from ratesmile.api.importing.cells import Amount, Unit, is_missing
+from ratesmile.api.importing.columns import (
+    BLACK_VOLS,
+    NORMAL_VOLS,
+    PREMIUMS,
+    Values,
+    read_times,
+    report_odd,
+    scale,
+    size_of,
+    stated_unit,
+)
+from ratesmile.api.importing.headings import OFFSET_TITLE, Heading
+from ratesmile.api.importing.options import QuoteOptions
+from ratesmile.api.importing.quote_layouts import read_layout
+from ratesmile.api.importing.quote_terms import Layout
+from ratesmile.api.importing.results import Entry
+from ratesmile.api.importing.sheet import Sheet, quoted
+from ratesmile.api.importing.strikes import read_strikes
+from ratesmile.api.importing.table import Column, Table
+from ratesmile.base.limits import Limits
+from ratesmile.base.notices import Notices
+from ratesmile.calibration.quotes import MEASURES, Measure
+
+_NOUNS: dict[Measure, str] = {
+    "normal_vol": "normal vols",
+    "black_vol": "Black vols",
+    "price": "prices today",
+    "forward_premium": "forward premiums",
+}
+_TITLE_PHRASES: dict[str, tuple[str, ...]] = {
+    "normal_vol": ("normal", "bachelier", "nvol", "bpvol"),
+    "black_vol": ("black", "lognormal", "lnvol"),
+    "price": ("spot premium", "pv", "npv"),
+    "forward_premium": ("forward premium", "fwd premium"),
+}
+_SIDES = {"payer": "payer", "pay": "payer", "receiver": "receiver", "rec": "receiver", "straddle": "straddle"}
+_HIGHEST_NORMAL, _LOWEST_BLACK = 0.03, 0.05  # typical vols, in decimals
+_LOWEST_BARE_BP = 45  # under it, a bare number is as likely a Black vol in percent
+_USUAL = {"normal_vol": (0.001, 0.05), "black_vol": (0.02, 3.0)}
+_OUT_OF_SCALE = 20
+DEFAULT_CAP_PERIOD, AT_ONCE = "3M", "0M"
+
+
+def read_quotes(
+    sheet: Sheet, options: QuoteOptions, limits: Limits, notices: Notices
+) -> tuple[Measure, list[Entry]]:
+    table, values, terms = read_layout(sheet, options, limits, notices)
+    places = table.filled(values)
+    layout = Layout(table, values.keep(places), {name: column.keep(places) for name, column in terms.items()})
+    measure, figures = _read_figures(layout, options)
+    fields = _read_terms(layout, measure, options)
+    return measure, [
+        Entry(
+            {name: column[place] for name, column in fields.items() if column[place] is not None},
+            figure,
+            cell,
+        )
+        for place, (figure, cell) in enumerate(zip(figures, layout.values.cells, strict=True))
+    ]
+
+
+def _read_figures(layout: Layout, options: QuoteOptions) -> tuple[Measure, list[float]]:
+    table, values, terms = layout
+    unit = stated_unit(values, options.unit)
+    measure = _named_measure(table, values, options)
+    is_premium = measure in ("price", "forward_premium")
+    amounts = [table.numbers.read(cell, may_be_thousands=is_premium) for cell in values.cells]
+    measure = measure or _measure_by_size(table, values, amounts, unit)
+    if is_premium and "notional" in terms:
+        if unit not in (None, "decimal") or any(amount.unit for amount in amounts):
+            raise terms["notional"].top.fault(
+                "premiums in percent or bp are per unit of notional; delete this column"
+            )
+        unit = "decimal"
+    if measure == "black_vol":
+        _check_unshifted(layout)
+    sizes = {"normal_vol": NORMAL_VOLS, "black_vol": BLACK_VOLS}.get(measure, PREMIUMS)
+    scaled = scale(table, values.cells, amounts, sizes, unit, "unit")
+    if not is_premium:
+        _check_scale(table, values, scaled, measure)
+    return measure, scaled.decimals
+
+
+def _named_measure(table: Table, values: Column, options: QuoteOptions) -> Measure | None:
+    role = values.heading.role
+    allowed = (
+        {"vol": MEASURES[:2], "premium": MEASURES[2:]}.get(role)
+        or [m for m in MEASURES if m == role]
+        or MEASURES
+    )
+    if options.type:
+        if options.type not in allowed:
+            raise values.top.needs("type", f"the heading contradicts type={options.type}; change one of them")
+        return options.type
+    if len(allowed) == 1:
+        return allowed[0]
+    titles = table.titles
+    hint = titles.choose({name: _TITLE_PHRASES[name] for name in allowed})
+    for measure in allowed:
+        if measure == hint:
+            return _guessed(table, measure, "as the title says")
+    if role == "premium" or (
+        role != "vol" and titles.mention("premium", "price") and not titles.mention("vol")
+    ):
+        doubt = "premiums may be paid today or at the expiry; give type=price or type=forward_premium"
+        raise values.top.needs("type", doubt)
+    return None
+
+
+def _measure_by_size(table: Table, values: Column, amounts: list[Amount], unit: Unit | None) -> Measure:
+    unit = unit or table.titles.unit
+    units = {amount.unit or unit for amount in amounts}
+    if units == {"bp"}:
+        return _guessed(table, "normal_vol", "as they are in basis points")
+    size = size_of([Amount(amount.number, amount.unit or unit) for amount in amounts])
+    if size <= _HIGHEST_NORMAL or (units == {None} and size >= _LOWEST_BARE_BP):
+        return _guessed(table, "normal_vol", "going by their size")
+    if None not in units and size >= _LOWEST_BLACK:
+        return _guessed(table, "black_vol", "going by their size")
+    cell = values.cells[0]
+    doubt = "could be normal or Black vols; give type=normal_vol or type=black_vol"
+    raise cell.needs("type", f"values such as {quoted(cell.text)} {doubt}")
+
+
+def _guessed(table: Table, measure: Measure, reason: str) -> Measure:
+    message = f"the values were read as {_NOUNS[measure]}, {reason}; if they are not, give type="
+    table.notices.add("guessed_type", "/type", message)
+    return measure
+
+
+def _check_unshifted(layout: Layout) -> None:
+    table, values, terms = layout
+    fix = "a quote takes no shifted Black vol, so convert them to normal vols with /v1/implied-vol"
+    for cell in terms["shift"].cells if "shift" in terms else ():
+        if cell.text and table.numbers.read(cell).number:
+            raise cell.fault(fix)
+    if table.titles.mention("shifted", "shift", "displaced", "sln") or "shift" in values.heading.text.lower():
+        raise values.top.fault(f"the file speaks of a shift; {fix}")
+
+
+def _check_scale(table: Table, column: Column, values: Values, measure: Measure) -> None:
+    typical = statistics.median(values.decimals)
+    if min(values.decimals) <= 0:
+        return  # refused later, for that reason
+    for cell, value in zip(column.cells, values.decimals, strict=True):
+        if not typical / _OUT_OF_SCALE < value < typical * _OUT_OF_SCALE:
+            report_odd(table, cell, values, "is out of scale with the other vols")
+    low, high = _USUAL[measure]
+    if not low <= typical <= high:
+        message = f"the typical vol comes to {typical:.4%} a year, which is unusual for {_NOUNS[measure]}"
+        table.notices.add("unusual_value", "/unit", f"{message}; check the type and the unit")
+
+
+def _read_terms(layout: Layout, measure: Measure, options: QuoteOptions) -> dict[str, Sequence[Any]]:
+    """A list for each field of the quotes, with None where one keeps its default."""
+    table, values, terms = layout
+    count, are_caps, is_vol = len(values.cells), "end" in terms, measure.endswith("vol")
+    wanted = ("end", "start", "period") if are_caps else ("expiry", "tenor", "fixed_period")
+    fields: dict[str, Sequence[Any]] = {
+        name: read_times(table, terms[name]) for name in wanted if name in terms
+    }
+    fields["type"], sides = _read_kinds(layout, options)
+    fields["strike"] = read_strikes(table, terms.get("strike") or _one_strike(layout), are_caps, options)
+    if are_caps:
+        missing = {name: getattr(options, name) for name in ("start", "period") if name not in fields}
+        fields |= {name: [value] * count for name, value in cap_schedule(missing, table.notices).items()}
+    elif not is_vol:  # a vol is the same for every side
+        fields["side"] = _with_default_side(layout, sides, options)
+    numeric = ("weight",) if is_vol else ("weight", "notional")
+    for name in numeric:
+        if name in terms:
+            fields[name] = [
+                None
+                if is_missing(cell.text) and name == "weight"
+                else float(table.numbers.read(cell, name == "notional").in_decimals())
+                for cell in terms[name].cells
+            ]
+    for name in sorted(
+        terms.keys()
+        - {*wanted, *numeric, "strike", "kind", "side"}
+        - ({"shift"} if measure == "black_vol" else set())
+    ):
+        table.notices.add("ignored_columns", "", f"the column {quoted(terms[name].top.column)} was not read")
+    return fields
+
+
+def cap_schedule(given: dict[str, float | str | None], notices: Notices) -> dict[str, float | str]:
+    """`start` and `period`, with the usual ones of an overnight index for those that are None."""
+    defaults = {"period": DEFAULT_CAP_PERIOD, "start": AT_ONCE}
+    for name in given:
+        if given[name] is None:
+            message = f"each cap's {name} was taken as {defaults[name]}, as on an overnight index"
+            notices.add("guessed_schedule", f"/{name}", f"{message}; on Euribor 6M, give period=6M&start=6M")
+    return {name: defaults[name] if value is None else value for name, value in given.items()}
+
+
+def _one_strike(layout: Layout) -> Column:
+    table, values, _ = layout
+    offset = OFFSET_TITLE.search(table.titles.text)
+    cell = values.top._replace(text=offset[0] if offset else "atm", column="")
+    if offset or "atm" not in values.heading.text.lower():
+        message = f"the table gives no strikes, so all were taken as {cell.text.lower()}"
+        table.notices.add("guessed_strikes", "", message)
+    return Column(Heading("", "offset"), [cell] * len(values.cells), cell)
+
+
+def _read_kinds(layout: Layout, options: QuoteOptions) -> tuple[list[str], list[str | None]]:
+    """Each quote's instrument and side. Files put either under either heading."""
+    table, values, terms = layout
+    known = ("cap", "floor") if "end" in terms else ("swaption",)
+    if options.instrument not in (None, *known):
+        raise values.top.needs(
+            "instrument", f"the table has expiries and tenors, unlike instrument={options.instrument}"
+        )
+    only_floors = "end" in terms and table.titles.mention("floor") and not table.titles.mention("cap")
+    default = options.instrument or ("floor" if only_floors else known[0])
+    if "end" in terms and not options.instrument and "kind" not in terms:
+        message = f"with one time to a quote, the table was read as whole {default}s, not single periods"
+        table.notices.add("guessed_instrument", "/instrument", message)
+    kinds: list[str] = [default] * len(values.cells)
+    sides: list[str | None] = [None] * len(values.cells)
+    for column in (terms[name] for name in ("kind", "side") if name in terms):
+        for place, cell in enumerate(column.cells):
+            word = cell.text.lower()
+            if word in known:
+                kinds[place] = word
+            elif word in _SIDES and "end" not in terms:
+                sides[place] = _SIDES[word]
+            elif word:
+                choices = ", ".join(known if "end" in terms else (*known, "payer", "receiver", "straddle"))
+                raise cell.fault(f"{quoted(cell.text)} is none of {choices}; change it, or delete the column")
+    return kinds, sides
+
+
+def _with_default_side(layout: Layout, sides: list[str | None], options: QuoteOptions) -> list[str | None]:
+    default: str | None = options.side
+    if None in sides and not default:
+        default = layout.table.titles.choose({side: (side,) for side in _SIDES.values()})
+        if not default:  # the market quotes straddles, which are worth twice as much
+            message = "a premium depends on the side; add a column, or give side=payer, receiver or straddle"
+            raise layout.values.cells[sides.index(None)].needs("side", message)
+        layout.table.notices.add(
+            "guessed_side", "/side", f"the side was taken as {default}, as the title says"
+        )
+    return [side or default for side in sides]

@@ -1,0 +1,110 @@
+"""Tenors and dates as people write them, and the one way in which the answer writes each."""
+
+import datetime
+import functools
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+
+from ratesmile.api.importing.sheet import Cell, quoted
+from ratesmile.base.units import MAX_YEARS, Tenor, parse_time_text
+
+TIME_WORDS = {
+    **dict.fromkeys(("y", "yr", "yrs", "year", "years"), "Y"),
+    **dict.fromkeys(("m", "mo", "mos", "mth", "mths", "month", "months"), "M"),
+    **dict.fromkeys(("w", "wk", "wks", "week", "weeks"), "W"),
+    **dict.fromkeys(("d", "day", "days"), "D"),
+}
+_PART = re.compile(r"([0-9]{1,6}(?:[.,][0-9]{1,12})?)[ -]?([a-z]+)\.? ?")
+_TENOR = re.compile(f"(?:{_PART.pattern}){{1,4}}")
+_PAIR = re.compile(
+    r"([0-9.]{1,6} ?[a-z]{1,6}?) ?(?:x|/|-|_|\*|into|) ?([0-9.]{1,6} ?[a-z]{1,6})", re.IGNORECASE
+)
+_OVERNIGHT = ("on", "o/n", "overnight")
+_YEAR_FIRST = re.compile(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})(?:[T ]00:00(?::00(?:\.0+)?)?Z?)?")
+_COMPACT = re.compile(r"((?:19|2[0-2])[0-9]{2})([01][0-9])([0-3][0-9])")
+_YEAR_LAST = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4})(?: 0?0:00(?::00)?)?")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_NAMED_MONTH = (
+    re.compile(rf"(?P<day>[0-9]{{1,2}})[-/ ]?{_MONTH}[-/ ]?(?P<year>[0-9]{{4}})", re.IGNORECASE),
+    re.compile(rf"{_MONTH} (?P<day>[0-9]{{1,2}}),? (?P<year>[0-9]{{4}})", re.IGNORECASE),
+)
+_WHOLE_MONTH = Decimal("1e-5")  # in months: 0.083333 years is 1M as a spreadsheet rounds it
+
+
+@functools.lru_cache(maxsize=4096)
+def read_tenor(text: str) -> float | str | None:
+    text = text.lower()
+    if text in _OVERNIGHT:
+        return "1D"
+    if not _TENOR.fullmatch(text):
+        return None
+    parts = [
+        (Decimal(count.replace(",", ".")), TIME_WORDS.get(word, "?")) for count, word in _PART.findall(text)
+    ]
+    if not re.fullmatch("Y?M?W?D?", "".join(unit for _, unit in parts)):
+        return None
+    return tenor_of({unit: count for count, unit in parts})
+
+
+def tenor_of(counts: dict[str, Decimal]) -> float | str:
+    """12M and 1 year are both "1Y". What is no whole number of months and days stays in years."""
+    years, months, weeks, days = (counts.get(unit, Decimal(0)) for unit in "YMWD")
+    months, days = 12 * years + months, 7 * weeks + days
+    whole_months = round(months)
+    length = float(months / 12 + days / 365)
+    if abs(months - whole_months) > _WHOLE_MONTH or days != round(days) or length > MAX_YEARS:
+        return length
+    long = f"{whole_months}M" if whole_months % 12 else f"{whole_months // 12}Y"
+    short = f"{round(days)}D" if round(days) % 7 else f"{round(days) // 7}W"
+    return (long if whole_months else "") + (short if days else "") or "0M"
+
+
+def is_tenor(text: str) -> bool:
+    return read_tenor(text) is not None
+
+
+def split_pair(text: str) -> tuple[str, str] | None:
+    """A swaption's expiry and tenor from a name such as 1Yx5Y."""
+    match = _PAIR.fullmatch(text)
+    return (match[1], match[2]) if match and is_tenor(match[1]) and is_tenor(match[2]) else None
+
+
+def is_date(text: str) -> bool:
+    return any(form.fullmatch(text) for form in (_YEAR_FIRST, _COMPACT, _YEAR_LAST, *_NAMED_MONTH))
+
+
+def day_comes_first(cells: Sequence[Cell]) -> bool | None:
+    """In dates such as 01/02/2030, if the column shows it. Only day-first dates are written with points."""
+    dates = [match for cell in cells if (match := _YEAR_LAST.fullmatch(cell.text))]
+    day_first = any(int(date[1]) > 12 or date[2] == "." for date in dates)
+    month_first = any(int(date[3]) > 12 for date in dates)
+    return None if day_first == month_first else day_first
+
+
+def read_date(cell: Cell, day_first: bool | None) -> str:
+    if match := _YEAR_FIRST.fullmatch(cell.text) or _COMPACT.fullmatch(cell.text):
+        year, month, day = map(int, match.groups())
+    elif match := _YEAR_LAST.fullmatch(cell.text):
+        day, month, year = int(match[1]), int(match[3]), int(match[4])
+        if day_first is None and day != month:
+            message = "does not show whether the day or the month comes first; write dates as 2030-06-28"
+            raise cell.fault(f"{quoted(cell.text)} {message}")
+        if not day_first:
+            day, month = month, day
+    else:
+        match = next(found for form in _NAMED_MONTH if (found := form.fullmatch(cell.text)))
+        year, month, day = int(match["year"]), _MONTHS.index(match["month"].casefold()) + 1, int(match["day"])
+    try:
+        return datetime.date(year, month, day).isoformat()
+    except ValueError:
+        raise cell.fault(f"{quoted(cell.text)} is not a day of the calendar") from None
+
+
+def rank(time: float | str) -> tuple[bool, float]:
+    """Whether it is a date, and its place among its kind."""
+    parsed = parse_time_text(time) if isinstance(time, str) else time
+    if isinstance(parsed, datetime.date):
+        return True, parsed.toordinal()
+    return False, parsed.years if isinstance(parsed, Tenor) else parsed
