@@ -76,6 +76,40 @@ def test_both_methods_agree_on_trades_that_miss_the_grid(specimen, market):
         assert abs(quick.normal_vol - full.normal_vol) < 1.5 * BP + 3 * full.normal_vol_std_error, terms
 
 
+@every_model
+@pytest.mark.parametrize(("years", "bound"), [(5, 1.0), (10, 3.0)])
+def test_the_markets_formula_for_par_yield_cash_is_as_close_as_documented(specimen, years, bound):
+    model = specimen.model | {"grid": {"end": 2 * years, "period": 1}}
+    book = [
+        swaption(years, years, strike, side=side, settlement=settlement)
+        for settlement in ("cash_par_yield", "physical")
+        for strike, side in (
+            ("atm", "payer"),
+            ("atm", "receiver"),
+            ("atm+1%", "payer"),
+            ("atm-1%", "receiver"),
+        )
+    ]
+    mapped, simulated = (
+        np.reshape([result.normal_vol for result in priced(model, book, method)], (2, -1))
+        for method in (APPROXIMATION, monte_carlo())
+    )
+    assert mapped[0] == pytest.approx(mapped[1], rel=1e-12)
+    assert 0 < np.abs(simulated[0] - simulated[1]).max() < bound * BP
+
+
+@every_model
+def test_simulated_par_yield_cash_is_exact_where_the_two_annuities_are_one(specimen):
+    """A swap of one period pays at its end, and discounting it at its own rate is no approximation."""
+    book = [
+        swaption(2.3, 1, 0.03, side="straddle", notionals=[1e6], settlement=settlement)
+        for settlement in ("cash_par_yield", "physical")
+    ]
+    cash, physical = priced(specimen.model, book, monte_carlo())
+    assert cash.price == pytest.approx(physical.price, abs=cash.std_error)
+    assert cash.std_error == pytest.approx(physical.std_error, rel=0.2)
+
+
 @pytest.mark.parametrize(
     ("expiry", "tenor", "is_short"),
     [("1Y", "1Y", False), ("1Y", "6M", True), ("1M", "1Y", True), ("18M", "2Y", False), ("3M", "10Y", False)],

@@ -8,13 +8,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from ratesmile.base.arrays import Matrix
-from ratesmile.models.dynamics import Dynamics, TermStructure
+from ratesmile.models.dynamics import TermStructure
 from ratesmile.pricing.options import OptionPricer
 from ratesmile.pricing.pricer import Context
 from ratesmile.products.option_payoffs import RateLegs
 from ratesmile.products.options import OptionContract
 from ratesmile.products.par_yield import ParYieldStage, cash_annuity
 from ratesmile.simulation.sheet import Sheet
+from ratesmile.smiles.single_rate import Approximation
+
+_LONG_DATED = 60.0  # expiry times tenor, in years
 
 
 class ParYieldPricer(OptionPricer):
@@ -23,12 +26,20 @@ class ParYieldPricer(OptionPricer):
     ) -> None:
         super().__init__(contracts, pointers, context)
         swaps = [fixing.swap for fixing in self.fixings]
-        self._bonds = context.market.discount.discounts(np.array([swap.start.time for swap in swaps]))
-        self.annuities = self._bonds * list(map(cash_annuity, swaps, self.forwards.tolist()))
+        cash = {swap: cash_annuity(swap, context.market.value(swap).forward) for swap in set(swaps)}
+        bonds = context.market.discount.discounts(np.array([swap.start.time for swap in swaps]))
+        self.annuities = bonds * [cash[swap] for swap in swaps]
 
-    @classmethod
-    def simulates_by_default(cls, contract: OptionContract, model: Dynamics) -> bool:
-        return isinstance(model, TermStructure)
+    def approximate(self, method: Approximation) -> Matrix:
+        if isinstance(self.context.model, TermStructure):
+            for fixing, pointer in zip(self.fixings, self.pointers, strict=True):
+                if fixing.expiry * fixing.swap.tenor > _LONG_DATED:
+                    message = (
+                        "the market's formula holds the cash annuity in proportion to the swap's, which on "
+                        "a trade this long can cost 1 bp of vol or more; monte_carlo values the payoff itself"
+                    )
+                    self.context.notices.add("weak_approximation", f"{pointer}/settlement", message)
+        return super().approximate(method)
 
     def _declare_option(self, sheet: Sheet, legs: RateLegs, number: int) -> int:
         """The whole payoff, since puts and calls on a cash annuity obey no parity."""

@@ -2,12 +2,11 @@
 
 from ratesmile.base.arrays import Indices, Matrix, Reals
 from ratesmile.numerics.jit import kernel
-from ratesmile.numerics.lanes import full, load, maximum, minimum, store
+from ratesmile.numerics.lanes import full, load, maximum, minimum, store, where
 from ratesmile.numerics.vector_math import exp
 
 _GREATEST_LOG_GROWTH = 20.0
-_GREATEST_RATE = 1e6  # these two only keep a path whose rates have exploded finite
-_LEAST_GROWTH = 0.5
+_GREATEST_RATIO = 4.0
 
 
 @kernel
@@ -40,12 +39,14 @@ def write_par_yield_options(columns: Indices, terms: Matrix, periods: Matrix, ta
     """See `ParYieldStage.add_option`. After the inputs come the swap's first and last rows of `periods`."""
     for tile in range(len(table)):
         for entry in range(len(columns)):
-            rate = load(table, (tile, columns[entry, 0])) / load(table, (tile, columns[entry, 1]))
-            rate = maximum(minimum(rate, _GREATEST_RATE), -_GREATEST_RATE)
-            annuity = full(0.0, table.dtype)
+            physical = load(table, (tile, columns[entry, 1]))
+            gain = load(table, (tile, columns[entry, 0])) - terms[entry, 0] * physical
+            rate, cash = load(table, (tile, columns[entry, 0])) / physical, full(0.0, table.dtype)
             for period in range(columns[entry, 4] - 1, columns[entry, 3] - 1, -1):
-                growth = maximum(1.0 + periods[period, 0] * rate, _LEAST_GROWTH)
-                annuity = (annuity + periods[period, 0] * periods[period, 1]) / growth
-            gain = rate - terms[entry, 0]
+                cash = (cash + periods[period, 0] * periods[period, 1]) / (1.0 + periods[period, 0] * rate)
+            # The cash annuity has a pole at a rate of −100% a period, so with normal rates the payoff has
+            # no mean. A path on which it has left the swap's own annuity far behind settles at that one.
+            ratio = cash * load(table, (tile, columns[entry, 2])) / physical
+            ratio = where((ratio > 1 / _GREATEST_RATIO) & (ratio < _GREATEST_RATIO), ratio, 1.0)
             payoff = terms[entry, 1] * maximum(gain, 0.0) + terms[entry, 2] * maximum(-gain, 0.0)
-            store(table, (tile, columns[entry, 5]), payoff * annuity * load(table, (tile, columns[entry, 2])))
+            store(table, (tile, columns[entry, 5]), ratio * payoff)

@@ -52,7 +52,7 @@ class OptionContract(Contract):
 
     @property
     def size(self) -> int:
-        return len(self.fixings)
+        return len(self.fixings) or 1
 
 
 class ParYieldContract(OptionContract):
