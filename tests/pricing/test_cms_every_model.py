@@ -159,3 +159,18 @@ def test_real_dates_and_two_curves_move_the_adjustment_little(method):
         pytest.approx(swaption.forward),
     )
     assert dated.expected_rate - dated.forward == pytest.approx(plain.expected_rate - plain.forward, rel=0.03)
+
+
+@every_model
+def test_a_cap_that_binds_narrows_a_spread_by_either_method(specimen):
+    book = [spread(2, 8, 2, 0.002, rate_cap=cap) for cap in (0.5, 0.045, 1e-4)]
+    mapped, simulated = (priced(specimen.model, book, method) for method in (APPROXIMATION, monte_carlo()))
+    assert simulated[1].price < 0.85 * simulated[0].price
+    assert mapped[1].price == pytest.approx(simulated[1].price, rel=0.2)
+    assert mapped[2].price == pytest.approx(simulated[2].price, abs=0.3 * BP)
+
+
+@pytest.mark.parametrize("name", ["sabr_lmm", "rebonato_lmm"])
+def test_the_sabr_spread_formula_gives_no_price_once_its_variance_explodes(name):
+    (result,) = answer(SPECIMENS[name].model | SPECIMENS[name].wild, [spread(6, 5, 1)], APPROXIMATION).results
+    assert "too large for the spread formula" in result.error.message

@@ -13,9 +13,9 @@ from ratesmile.base.units import BASIS_POINT
 from ratesmile.market.swaps import Fixing
 from ratesmile.models.dynamics import Dynamics, PricedStrip, Strip, TermStructure
 from ratesmile.pricing.cms.replication import Options, PaidRate, Panels, Smile, falling_wings
-from ratesmile.pricing.cms.spreads import copula_options, expected_spread, mixed_normal_options
+from ratesmile.pricing.cms.spreads import copula_options, expected_spread, formula_options
 from ratesmile.pricing.pricer import Context
-from ratesmile.products.cms import CmsContract, CmsPayment
+from ratesmile.products.cms import DEFAULT_RATE_CAP, CmsContract, CmsPayment
 from ratesmile.smiles.single_rate import Approximation
 
 _SMILE_WORK, _SMILE_BYTES = 1e6, 3e4
@@ -88,7 +88,7 @@ def _smiles(demands: Sequence[Demand], method: Approximation, context: Context) 
     for group, strikes, pointer in demands:
         for rate in group.rates:
             pointers.setdefault(rate, pointer)
-            wanted[rate].update((group.rate_cap, group.rate_cap / 2))
+            wanted[rate].update((group.rate_cap, group.rate_cap / 2, DEFAULT_RATE_CAP))
             if len(group.rates) == 1:
                 wanted[rate].update(strikes[strikes < group.rate_cap].tolist())
     context.runtime.charge(_SMILE_WORK * len(wanted), _SMILE_BYTES * len(wanted), "/instruments")
@@ -156,12 +156,10 @@ def _value(
         full, half = (Options(expected_spread(laws[0], laws[1], cap), zeros, zeros) for cap in caps)
     else:
         correlation = model.rate_correlation(*group.rates)
-        full, half = (copula_options(laws[0], laws[1], correlation, strikes, cap) for cap in caps)
         if law := model.spread_law(group.rates[0], group.rates[1], method.mapping):
-            # That law knows the cap only through its mean, so the copula says what halving it does.
-            own = mixed_normal_options(full.expected, law, strikes)
-            moves = (half.calls - full.calls, half.puts - full.puts)
-            full, half = own, Options(half.expected, own.calls + moves[0], own.puts + moves[1])
+            full, half = formula_options(laws[0], laws[1], correlation, law, strikes, caps)
+        else:
+            full, half = (copula_options(laws[0], laws[1], correlation, strikes, cap) for cap in caps)
     return Valued(full, half, warnings)
 
 

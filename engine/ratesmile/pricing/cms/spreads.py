@@ -8,17 +8,23 @@ and a call is the same with G(x − K) as the first term.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
 from ratesmile.base.arrays import Vector
+from ratesmile.base.errors import Unpriceable
+from ratesmile.base.units import BASIS_POINT
 from ratesmile.models.dynamics import SpreadLaw
 from ratesmile.numerics.quadrature import panel_nodes, unit_rule
 from ratesmile.pricing.cms.replication import Options, PaidRate
+from ratesmile.products.cms import DEFAULT_RATE_CAP
 from ratesmile.smiles.closed_forms import bachelier_time_value
 
 _ORDER = 8
+_LEAST_WIDTH = 1e-7  # under this, the copula's option is mostly the error of its integral
+_GREATEST_EXCESS = 2.0  # of the formula over the copula; past it, the formula's variance has exploded
 _LEAST_CHANCE = 1e-15
 _NORMALS, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 
@@ -59,7 +65,36 @@ def copula_options(
     return Options(expected, calls * (1 + misses), puts * (1 - misses))
 
 
-def mixed_normal_options(expected: float, law: SpreadLaw, strikes: Vector) -> Options:
+def formula_options(
+    long: PaidRate,
+    short: PaidRate,
+    correlation: float,
+    law: SpreadLaw,
+    strikes: Vector,
+    rate_caps: Sequence[float],
+) -> list[Options]:
+    """By a model's own law, at each cap. The smiles must quote the default cap too.
+
+    The law knows no cap, and stands for the highest of these and the default. A lower one narrows it
+    as it does the copula's option at the money.
+    """
+    highest = max(*rate_caps, DEFAULT_RATE_CAP)
+    means = {cap: expected_spread(long, short, cap) for cap in (*rate_caps, highest)}
+    widths = {
+        cap: copula_options(long, short, correlation, np.array([mean]), cap).calls.item()
+        for cap, mean in means.items()
+    }
+    at_the_money = _mixed_normal_options(0.0, law, np.zeros(1)).calls.item()
+    if not at_the_money <= _GREATEST_EXCESS * widths[highest] + BASIS_POINT:
+        raise Unpriceable("the volatility or its own volatility is too large for the spread formula; use monte_carlo")
+    narrowings = ((widths[cap] + _LEAST_WIDTH) / (widths[highest] + _LEAST_WIDTH) for cap in rate_caps)
+    return [
+        _mixed_normal_options(means[cap], law._replace(variance=law.variance * narrowing**2), strikes)
+        for cap, narrowing in zip(rate_caps, narrowings, strict=True)
+    ]
+
+
+def _mixed_normal_options(expected: float, law: SpreadLaw, strikes: Vector) -> Options:
     """Bachelier's prices, averaged over the law's lognormal variance."""
     logs = math.sqrt(law.log_variance) * _NORMALS - law.log_variance / 2
     deviations = math.sqrt(law.variance) * np.exp(logs / 2)
