@@ -1,10 +1,13 @@
 """Facts about CMS products that hold in every term-structure model."""
 
+import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import ratesmile
 from ratesmile.models import dynamics
 from tests.pricing.cms_terms import answer, cms, cms_cap, spread, warned
 from tests.specimens import APPROXIMATION, BP, MARKET, SPECIMENS, every_model, monte_carlo, priced
@@ -174,3 +177,9 @@ def test_a_cap_that_binds_narrows_a_spread_by_either_method(specimen):
 def test_the_sabr_spread_formula_gives_no_price_once_its_variance_explodes(name):
     (result,) = answer(SPECIMENS[name].model | SPECIMENS[name].wild, [spread(6, 5, 1)], APPROXIMATION).results
     assert "too large for the spread formula" in result.error.message
+
+
+def test_the_example_prices_without_a_warning():
+    found = ratesmile.price(json.loads((Path(__file__).parents[2] / "examples" / "cms.json").read_text()))
+    assert (found.failed, found.warnings) == (0, ())
+    assert found.results[3].periods[0].expected_rate == 0.0305

@@ -12,7 +12,8 @@ from ratesmile.base.errors import Unpriceable
 from ratesmile.base.units import BASIS_POINT
 from ratesmile.market.swaps import Fixing
 from ratesmile.models.dynamics import Dynamics, PricedStrip, Strip, TermStructure
-from ratesmile.pricing.cms.replication import Options, PaidRate, Panels, Smile, falling_wings
+from ratesmile.pricing.cms.kernels import falling_wings
+from ratesmile.pricing.cms.replication import Options, PaidRate, Panels, Smile
 from ratesmile.pricing.cms.spreads import copula_options, expected_spread, formula_options
 from ratesmile.pricing.pricer import Context
 from ratesmile.products.cms import DEFAULT_RATE_CAP, CmsContract, CmsPayment
@@ -25,7 +26,7 @@ _COPULA_WORK = 3e6  # for each strike
 _WING_WARNINGS = ("far_wing", "wing_below_accuracy")
 _TOLERATED_NEGLECT, _GREATEST_NEGLECT = 1e-3, 0.5
 _TOLERATED_ADJUSTMENT = 0.008  # times the root of the years to the payment; past it, errors pass about 1 bp
-_TOLERATED_RISE = 1e-7
+_TOLERATED_REPAIR = 1e-6  # of the integral of the time value: about 0.1 bp of a 10Y rate
 _STEEPEST_SLOPE = 1e3
 _USUAL_VOL = 0.0105
 
@@ -95,7 +96,7 @@ def _smiles(demands: Sequence[Demand], method: Approximation, context: Context) 
     strips, layouts = [], []
     for rate, levels in wanted.items():
         forward = context.market.value(rate.swap).forward
-        panels = Panels.spanning(forward, rate.expiry, context.model.lowest_rate(), max(levels))
+        panels = Panels(forward, rate.expiry, context.model.lowest_rate(), max(levels))
         layouts.append(panels)
         strikes = np.append(panels.strikes(panels.nodes), sorted(levels))
         strips.append(Strip(rate, forward, strikes, pointers[rate]))
@@ -118,14 +119,13 @@ def _smile(strip: Strip, panels: Panels, priced: PricedStrip) -> _Quoted:
         warnings.append(("weak_approximation", f"{cause}; from there down, the time value counts as 0"))
         values = np.where(lost, 0.0, values)
     falling = falling_wings(strip.strikes - strip.forward, values, count)
-    rising = strip.strikes[(values > falling + _TOLERATED_RISE) & (strip.strikes <= strip.strikes[-1])]
-    if len(rising):
-        nearest = rising[np.argmin(abs(rising - strip.forward))]
-        message = f"from about {nearest:.1%} outwards the smile's prices rise; replication holds them level"
+    quoted = dict(zip(strip.strikes[count:].tolist(), falling[count:].tolist(), strict=True))
+    smile, excess, top = Smile(panels, falling[:count], quoted), values - falling, max(quoted)
+    if excess.any() and Smile(panels, excess[:count], {}).area(top) > _TOLERATED_REPAIR:
+        worst = strip.strikes[np.argmax(excess * (strip.strikes <= top))]
+        message = f"the smile's prices rise towards the strike {worst:.1%}; replication holds them level"
         warnings.append(("repaired_wing", message))
-    values = falling
-    quoted = dict(zip(strip.strikes[count:].tolist(), values[count:].tolist(), strict=True))
-    return Smile(panels, values[:count], quoted), warnings
+    return smile, warnings
 
 
 def _value(
@@ -142,7 +142,7 @@ def _value(
                 "check the payment date, and the model's vols or mean_reversion"
             )
         laws.append(PaidRate(quoted[0], slope))
-        if laws[-1].neglected() > _GREATEST_NEGLECT:
+        if laws[-1].neglected > _GREATEST_NEGLECT:
             raise Unpriceable(
                 "the smile is too wide to replicate over; check the model's vols and their units"
             )
@@ -165,7 +165,7 @@ def _value(
 
 def _weaknesses(group: Group, laws: list[PaidRate], model: Dynamics) -> Iterator[str]:
     """The later, the graver. For a quoted smile, the linear map and the copula are the model itself."""
-    if max(law.neglected() for law in laws) > _TOLERATED_NEGLECT:
+    if max(law.neglected for law in laws) > _TOLERATED_NEGLECT:
         yield "the rate moves too far for the annuity to be linear in it, so its convexity is only rough"
     if not isinstance(model, TermStructure):
         return

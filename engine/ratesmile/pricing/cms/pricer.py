@@ -56,7 +56,8 @@ class CmsPricer(Pricer[CmsContract]):
         self._start(samples=1)
         demands, places = [], []
         for group, numbers in self.groups.items():
-            strikes, place = np.unique(self.strikes[numbers], return_inverse=True)
+            strikes = np.array(sorted(set(self.strikes[numbers].tolist())))
+            place = strikes.searchsorted(self.strikes[numbers])
             demands.append(Demand(group, strikes, self.pointers[int(self.owners[numbers[0]])]))
             places.append(place)
         answers = approximate(demands, method, self.context)

@@ -86,7 +86,9 @@ def formula_options(
     }
     at_the_money = _mixed_normal_options(0.0, law, np.zeros(1)).calls.item()
     if not at_the_money <= _GREATEST_EXCESS * widths[highest] + BASIS_POINT:
-        raise Unpriceable("the volatility or its own volatility is too large for the spread formula; use monte_carlo")
+        raise Unpriceable(
+            "the volatility or its own volatility is too large for the spread formula; use monte_carlo"
+        )
     narrowings = ((widths[cap] + _LEAST_WIDTH) / (widths[highest] + _LEAST_WIDTH) for cap in rate_caps)
     return [
         _mixed_normal_options(means[cap], law._replace(variance=law.variance * narrowing**2), strikes)
