@@ -54,12 +54,10 @@ def conditional_puts(forward, expiry, strikes, hurst, kappa, rho, alpha, paths=1
     return levels[0] + (levels[0] - levels[1]) / (2 ** (3 * hurst + 0.5) - 1)
 
 
-def payer_swaptions(
-    forwards, hurst, kappa, alpha, rho, correlation, expiry, tenor, strikes, steps, paths, seed
-):
-    """Prices and standard errors on an annual grid, by pseudo-random paths of the full model.
+def annual_curves(forwards, hurst, kappa, alpha, rho, correlation, expiry, steps, paths, seed):
+    """The rates (periods, paths) at the end of each year, by pseudo-random paths of the full model.
 
-    `steps` is a multiple of the expiry. The swap is the control variate.
+    The grid is annual, and `steps` is a multiple of the expiry.
     """
     rng, count, length = np.random.default_rng(seed), len(forwards), expiry / steps
     times, weights = step_nodes(expiry, steps), kappa / 2 * length**hurst * kernel_weights(hurst, steps)
@@ -70,7 +68,7 @@ def payer_swaptions(
     scales = alpha * np.sqrt(length * np.einsum("sn,snp->sp", growth * WEIGHTS / 2, np.exp(-later)))
     shares = np.minimum(np.exp(spread / 2) / np.sqrt(growth @ WEIGHTS / 2), 1 / math.hypot(1, own))
     rates, history = np.tile(forwards[:, None], paths), np.empty((steps, paths))
-    unit_drift = np.zeros(paths)
+    unit_drift, curves = np.zeros(paths), []
     for step in range(steps):
         live = slice(step * expiry // steps + 1, count)  # rates that have fixed are not needed
         factor = np.linalg.cholesky((correlation - np.outer(rho, rho))[live, live])
@@ -90,6 +88,16 @@ def payer_swaptions(
         rates[live] = np.clip(rates[live] * np.exp(change + deviations * drift), 1e-17, 5e8)
         driver_drift = shares[step] * rho[live] @ pull
         history[step], unit_drift = normals[0] + driver_drift, driver_drift / vol
+        if (step + 1) % (steps // expiry) == 0:
+            curves.append(rates.copy())
+    return curves
+
+
+def payer_swaptions(
+    forwards, hurst, kappa, alpha, rho, correlation, expiry, tenor, strikes, steps, paths, seed
+):
+    """Prices and standard errors. The swap is the control variate."""
+    rates = annual_curves(forwards, hurst, kappa, alpha, rho, correlation, expiry, steps, paths, seed)[-1]
 
     def swaps(period_rates):
         bonds = np.cumprod(1 / (1 + period_rates[: expiry + tenor]), axis=0)

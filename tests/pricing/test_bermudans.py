@@ -5,52 +5,29 @@ import math
 import numpy as np
 import pytest
 
-import ratesmile
 from ratesmile.base.errors import InvalidInput
 from ratesmile.base.runtime import Runtime
 from ratesmile.base.workers import Threads
 from ratesmile.models.bergomi_smm.dynamics import BergomiDynamics
 from ratesmile.pricing.exercise.stage import ExerciseStage
 from tests.pricing import lattice
-from tests.specimens import APPROXIMATION, MARKET, SPECIMENS, every_model, monte_carlo, priced, swaption
+from tests.pricing.callables import (
+    BERGOMI,
+    BOUNDS,
+    DISCOUNTS,
+    EURIBOR,
+    FEW,
+    GAUSSIAN,
+    HESTON,
+    SOFR,
+    VOL,
+    answer,
+    assert_encloses,
+    bermudan,
+)
+from tests.specimens import APPROXIMATION, MARKET, every_model, monte_carlo, priced, swaption
 
 ANNUAL = list(range(1, 10))
-BOUNDS = monte_carlo(16_384, upper_bound=True)
-FEW = monte_carlo(4096)
-HESTON, BERGOMI = SPECIMENS["heston_lmm"].model, SPECIMENS["bergomi_smm"].model
-SOFR = MARKET | {"valuation_date": "2025-07-02", "conventions": "USD-SOFR"}
-EURIBOR = SOFR | {"conventions": "EUR-EURIBOR-6M", "projection_curve": {"type": "flat", "rate": 0.042}}
-DISCOUNTS = np.array(
-    [1.0]
-    + [each.discount for each in ratesmile.curve({"market": MARKET, "times": list(range(1, 12))}).results]
-)
-
-# With a shift of all but 1 on an annual grid, each 1 + R is lognormal: a Gaussian model.
-VOL = 0.01
-_ONE_FACTOR = {"grid": HESTON["grid"], "shift": 1 - 1e-6, "correlation": {"decay": 0}}
-_FLAT = dict.fromkeys("abcd", 0)
-GAUSSIAN = {
-    "rough_fmm": {"hurst": 0.2, "kappa": 0, "rho": 0, "alpha": VOL},
-    "heston_lmm": {"v0": 1, "theta": 1, "kappa": 1, "epsilon": 0, "rho": 0, "vol": VOL},
-    "sabr_lmm": {"g": (VOL * DISCOUNTS[:-1] / DISCOUNTS[1:]).tolist(), "beta": 1, "nu": 0},
-    "rebonato_lmm": {"g": {**_FLAT, "d": VOL}, "h": _FLAT, "beta": 1, "rho": 0},
-}
-GAUSSIAN = {name: {"type": name, **_ONE_FACTOR, **fields} for name, fields in GAUSSIAN.items()}
-
-
-def bermudan(exercises, end, strike="atm", **terms):
-    return {"type": "bermudan_swaption", "exercises": exercises, "end": end, "strike": strike, **terms}
-
-
-def answer(instruments, model=HESTON, method=FEW, market=MARKET):
-    return ratesmile.price({"market": market, "model": model, "instruments": instruments, "method": method})
-
-
-def assert_encloses(result, exact, allowance=0.0):
-    (low, low_error), (high, high_error) = sorted(
-        [(result.price, result.std_error), (result.upper_bound, result.upper_bound_std_error)]
-    )
-    assert low - 3.5 * low_error - allowance < exact < high + 3.5 * high_error + allowance
 
 
 @every_model
@@ -85,6 +62,7 @@ def test_a_date_with_no_path_in_the_money_does_no_harm(specimen):
     assert abs(with_it.price - without.price) < 2 * without.std_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", GAUSSIAN.values(), ids=GAUSSIAN)
 def test_the_bounds_enclose_a_gaussian_lattice(model):
     shares = {year: 1 - 0.1 * (year - 2) for year in range(2, 9)}
@@ -204,6 +182,7 @@ def test_with_no_volatility_it_is_the_best_swap(vol):
     assert (result.price, result.upper_bound) == pytest.approx([max(result.europeans)] * 2, abs=5e-7)
 
 
+@pytest.mark.slow
 @every_model
 def test_exploding_paths_leave_the_bounds_in_order(specimen):
     book = [bermudan([2, 4, 6, 8], 10, side=side) for side in ("payer", "receiver")]
@@ -215,6 +194,14 @@ def test_a_hopeless_strike_is_worth_nothing_and_says_so():
     reply = answer([bermudan([1, 2, 3], 5, -0.01, side="receiver")])
     assert reply.results[0].price == 0
     assert [each.code for each in reply.warnings] == ["far_wing"]
+
+
+def test_the_size_of_the_amounts_only_scales_the_price():
+    sizes = (1, 1e-9, 1e15)
+    results = priced(HESTON, [bermudan([1, 2, 3], 4, notionals=[size] * 3) for size in sizes], FEW)
+    assert [each.price / size for each, size in zip(results, sizes, strict=True)] == pytest.approx(
+        [results[0].price] * 3, rel=1e-4
+    )
 
 
 def test_a_short_position_turns_every_amount_over():

@@ -24,7 +24,8 @@ NODE = {"expiry": 1, "tenor": 1, "atm_normal_vol": 0.01, "rho": 0, "nu": 0.4}
 CUBE = {"type": "sabr_cube", "beta": 0.5, "nodes": [NODE]}
 CASH = {"type": "swaption", "expiry": 1, "tenor": 1, "strike": "atm", "settlement": "cash_par_yield"}
 BERMUDAN = {"type": "bermudan_swaption", "exercises": [0.5, 1], "end": 2, "strike": "atm"}
-CALLABLES = [BERMUDAN, {**BERMUDAN, "fixed_period": 0.5}]
+STRUCTURED = {"type": "structured_swap", "start": 1, "end": 2, "period": 1, "coupon": {"long_tenor": 1}}
+CALLABLES = [BERMUDAN, {**BERMUDAN, "fixed_period": 0.5}, STRUCTURED]
 CMS = {"type": "cms_spread_option", "expiry": 0.5, "long_tenor": 1.5, "short_tenor": 1, "strike": 0}
 
 REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [

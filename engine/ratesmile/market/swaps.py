@@ -83,6 +83,10 @@ class Swap:
         return not len(self.fixed)
 
     @property
+    def largest_notional(self) -> float:
+        return float(self.fixed["notional"].max())
+
+    @property
     def has_fixed(self) -> bool:
         """Whether its first floating payment is already known."""
         return bool(self.floating[0]["start"] >= self.floating[0]["end"])

@@ -21,6 +21,8 @@ from ratesmile.simulation.sheet import Sheet
 from ratesmile.smiles.single_rate import Approximation
 
 _FEWEST_PATHS = 20
+_WIDE_GAP = 0.03  # of the value of the right
+_LEAST_GAP = 1e-5  # of the annuity
 _STATE = np.array([[1.0, 0.0], [1.0, -1.0]])  # the rate on offer, and its excess over the next date's
 
 
@@ -73,7 +75,8 @@ class EntryRight:
             Node(choice.time, True, (rate, following), strikes, grid.bond_weights(choice.swap.start.time))
             for choice, rate, following in zip(self.choices, rates, [*rates[1:], rates[-1]], strict=True)
         ]
-        return Problem(grid, nodes, self.sign, _STATE, self.choices[-1].swap.last_payment)
+        longest = self.choices[0].swap
+        return Problem(grid, nodes, self.sign, _STATE, longest.last_payment, longest.largest_notional)
 
     def _direct(self, sheet: Sheet, context: Context) -> Right | None:
         first, last, terms = self.choices[0], self.choices[-1], (self.strike, self.sign)
@@ -128,8 +131,20 @@ class CallablePricer(Pricer[ContractT]):
     @abstractmethod
     def outcome(self, index: int) -> Outcome: ...
 
-    def exercise_details(self, index: int, notional: float) -> dict[str, Any]:
+    def exercise_details(
+        self, index: int, notional: float, annuity: float, without: float = 0.0
+    ) -> dict[str, Any]:
+        """`without` is the price of the trade with no right to exercise, per unit of notional."""
         bounds, probabilities = self.outcomes[index]
+        by_rule, dual = (np.abs(bounds.mean(axis=1) - without)).tolist()
+        if (gap := abs(float(np.diff(bounds.mean(axis=1))[0]))) > max(
+            _WIDE_GAP * by_rule, _LEAST_GAP * annuity
+        ):
+            message = (
+                f"the right to exercise is worth between {by_rule:.4g} and {dual:.4g} for each unit of "
+                f"notional, so the price may be up to {gap:.2g} from the true one, beyond its standard error"
+            )
+            self.context.notices.add("wide_bounds", self.pointers[index], message)
         details: dict[str, Any] = {"exercise_probabilities": probabilities.tolist()}
         if self._shows_upper_bound:
             upper = notional * bounds[1:]
@@ -161,10 +176,12 @@ class BermudanPricer(CallablePricer[BermudanContract]):
 
     def _details(self, index: int, notional: float) -> dict[str, Any]:
         contract, right = self.contracts[index], self._rights[index]
-        details = self.exercise_details(index, notional) | {"europeans": [0.0] * contract.dates}
         if right is None:
-            return details
-        europeans = by_date(right.europeans(self.estimates).mean(axis=1), contract.exercises, contract.dates)
+            return self.exercise_details(index, notional, 0.0) | {"europeans": [0.0] * contract.dates}
+        underlying, europeans = (
+            self.context.market.value(contract.exercises[0].swap),
+            right.europeans(self.estimates),
+        )
         paths = self.outcomes[index].probabilities.sum() * self.estimates.paths
         if paths < _FEWEST_PATHS and contract.exercises[-1].time > 0:
             message = (
@@ -172,5 +189,6 @@ class BermudanPricer(CallablePricer[BermudanContract]):
                 "is reliable; use more paths"
             )
             self.context.notices.add("far_wing", f"{self.pointers[index]}/strike", message)
-        underlying = self.context.market.value(contract.exercises[0].swap)._asdict()
-        return details | underlying | {"europeans": (notional * europeans + 0.0).tolist()}
+        prices = notional * by_date(europeans.mean(axis=1), contract.exercises, contract.dates) + 0.0
+        details = self.exercise_details(index, notional, underlying.annuity)
+        return details | underlying._asdict() | {"europeans": prices.tolist()}

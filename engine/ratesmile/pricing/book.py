@@ -19,10 +19,12 @@ from ratesmile.pricing.linear import LinearPricer
 from ratesmile.pricing.options import OptionPricer
 from ratesmile.pricing.par_yield import ParYieldPricer
 from ratesmile.pricing.pricer import Context, Pricer
+from ratesmile.pricing.structured import StructuredPricer
 from ratesmile.products.bermudan import BermudanContract
 from ratesmile.products.cms import CmsContract
 from ratesmile.products.linear import BondContract, SwapContract
 from ratesmile.products.options import OptionContract, ParYieldContract
+from ratesmile.products.structured import StructuredContract
 from ratesmile.products.terms import Contract, Instrument
 from ratesmile.simulation.driver import simulate
 from ratesmile.simulation.estimates import Estimates, standard_errors
@@ -41,6 +43,7 @@ _PRICERS: dict[type[Contract], type[Pricer[Any]]] = {
     ParYieldContract: ParYieldPricer,
     BermudanContract: BermudanPricer,
     CmsContract: CmsPricer,
+    StructuredContract: StructuredPricer,
     SwapContract: LinearPricer,
     BondContract: LinearPricer,
 }

@@ -98,6 +98,9 @@ class PriceResult(Schema):
     )
 
     exercises: tuple[float | str, ...] | None = doc("The exercise dates.", WHEN_UNIT, None, default=None)
+    calls: tuple[float | str, ...] | None = doc("The call dates.", WHEN_UNIT, None, default=None)
+    called_by: str | None = doc("As posted, or its default.", NO_UNIT, None, default=None)
+    uncalled: float | None = doc("The price of the same swap with no calls.", PRICE_UNIT, None, default=None)
     starts: tuple[float | str | None, ...] | None = doc(
         "For each exercise or call, the start of the first period that it reaches. Null if it has passed or "
         "reaches none.",

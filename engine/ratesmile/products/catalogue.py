@@ -8,6 +8,7 @@ from ratesmile.products.bermudan import BermudanSwaption
 from ratesmile.products.cms import CmsOption, CmsSpreadOption, IndexedCapOrFloor
 from ratesmile.products.linear import InterestRateSwap, ZeroBond
 from ratesmile.products.options import Swaption
+from ratesmile.products.structured import StructuredSwap
 
 # fmt: off
 AnyInstrument = Annotated[
@@ -16,6 +17,7 @@ AnyInstrument = Annotated[
     | IndexedCapOrFloor
     | CmsOption
     | CmsSpreadOption
+    | StructuredSwap
     | InterestRateSwap
     | ZeroBond,
     Field(discriminator="type"),

@@ -30,7 +30,7 @@ DEFAULT_RATE_CAP = 0.5
 
 Side = Literal["call", "put", "rate"]
 RateCap = Annotated[Rate, Field(gt=0, le=1000)]
-_RATE_CAP_DOC = "Each swap rate is capped at this, since a model may give an uncapped one no finite value."
+RATE_CAP_DOC = "Each swap rate is capped at this, since a model may give an uncapped one no finite value."
 _LONG_TENOR_DOC = "The length of the swap whose rate is added."
 _SHORT_TENOR_DOC = "The length of the swap whose rate is subtracted."
 
@@ -68,7 +68,7 @@ class CmsContract(Contract):
         return sum(len(payment.rates) for payment in self.payments)
 
 
-def _check_order(long_tenor: float | str, short_tenor: float | str) -> None:
+def check_tenor_order(long_tenor: float | str, short_tenor: float | str) -> None:
     if years_of(long_tenor) <= years_of(short_tenor):
         refuse("must be longer than short_tenor; for the reverse spread, take the other side", "long_tenor")
 
@@ -86,7 +86,7 @@ class CmsIndex(Schema):
         if list(self.tenors()) not in (["tenor"], ["long_tenor", "short_tenor"]):
             refuse("give either tenor, or both long_tenor and short_tenor")
         if self.long_tenor is not None and self.short_tenor is not None:
-            _check_order(self.long_tenor, self.short_tenor)
+            check_tenor_order(self.long_tenor, self.short_tenor)
         return self
 
     def tenors(self) -> dict[str, float | str]:
@@ -151,7 +151,7 @@ class _SinglePayment(Instrument):
     )
     side: Side = doc("`rate` pays the rate less the strike.", NO_UNIT, "call", default="call")
     fixed_period: FixedPeriodField = None
-    rate_cap: RateCap = doc(_RATE_CAP_DOC, RATE_UNIT, DEFAULT_RATE_CAP, default=DEFAULT_RATE_CAP)
+    rate_cap: RateCap = doc(RATE_CAP_DOC, RATE_UNIT, DEFAULT_RATE_CAP, default=DEFAULT_RATE_CAP)
 
     @model_validator(mode="after")
     def _check_strike(self) -> Self:
@@ -198,7 +198,7 @@ class CmsSpreadOption(_SinglePayment):
 
     @model_validator(mode="after")
     def _check_tenors(self) -> Self:
-        _check_order(self.long_tenor, self.short_tenor)
+        check_tenor_order(self.long_tenor, self.short_tenor)
         return self
 
     def tenors(self) -> dict[str, float | str]:
@@ -215,7 +215,7 @@ class IndexedCapOrFloor(CapOrFloor):
         default=None,
     )
     rate_cap: RateCap | None = doc(
-        f"With `index`; by default {DEFAULT_RATE_CAP}. {_RATE_CAP_DOC}", RATE_UNIT, None, default=None
+        f"With `index`; by default {DEFAULT_RATE_CAP}. {RATE_CAP_DOC}", RATE_UNIT, None, default=None
     )
 
     @model_validator(mode="after")

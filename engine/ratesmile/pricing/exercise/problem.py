@@ -45,6 +45,7 @@ class Problem:
     sign: float  # stopping pays this much of the node's first swap, as its payer; 0 if it pays nothing
     mix: Matrix  # (variables, swaps) the state from the swaps' rates; the first decides the most
     last_payment: float
+    unit: float  # the largest notional. Its columns count in these, which keeps their sizes alike
 
     @property
     def basis(self) -> Basis:
@@ -59,7 +60,7 @@ class Problem:
         for node in self.nodes:
             segments = _segments(lattice, begins, node.time)
             aims += [len(aims) + len(segments) - 1] * len(segments)
-            legs = [leg for swap in node.swaps for leg in (swap.floating, swap.annuity)]
+            legs = [leg / self.unit for swap in node.swaps for leg in (swap.floating, swap.annuity)]
             for times in segments:
                 for time, after in zip(times, [*times[1:], None], strict=True):
                     rows = [sheet.row(time, weights).column for weights in (node.bond, *legs)]
@@ -88,7 +89,7 @@ class Problem:
             clocks=np.array(clocks),
             flow_starts=np.array(flow_starts),
             flow_columns=np.array([column for column, _ in flows], np.int64),
-            flow_weights=np.array([weight for _, weight in flows], float),
+            flow_weights=np.array([weight for _, weight in flows], float) / self.unit,
         )
 
 

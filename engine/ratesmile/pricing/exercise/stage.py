@@ -23,10 +23,11 @@ class Right(NamedTuple):
     upper: int
     stops: list[int]  # for each choice, the last payment's bond on the paths that stop there
     bond: int  # the same on all paths
+    unit: float = 1.0  # of the bounds
 
     def bounds(self, estimates: Estimates) -> Matrix:
         """The lower and the upper, shape (2, samples)."""
-        return estimates.samples[[self.lower, self.upper]]
+        return self.unit * estimates.samples[[self.lower, self.upper]]
 
     def probabilities(self, estimates: Estimates) -> Vector:
         """Of each choice, under the measure of that bond: one that every model can give."""
@@ -105,4 +106,4 @@ def declare_right(sheet: Sheet, problem: Problem) -> Right:
     times = [node.time for node in problem.nodes if node.may_stop]
     sheet.expiries.update(time for time in times if time > 0)
     stops = declare_stops(sheet, stop, len(times), times[-1], problem.last_payment)
-    return Right(sheet.estimate(lower), sheet.estimate(upper), *stops)
+    return Right(sheet.estimate(lower), sheet.estimate(upper), *stops, problem.unit)

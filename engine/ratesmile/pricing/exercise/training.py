@@ -26,7 +26,8 @@ TRAINING = 1  # the purpose of its normals
 BLOCKS = 8
 
 _RIDGE = 3e-6
-_ROUNDING = 1e-6  # of the annuity: a hedge that moves less than this holds no information
+# Of the annuity or the bond. A hedge that moves less holds only rounding, whose mean is not zero.
+_ROUNDING = 1e-6
 _RULE_PASSES = 2
 _NEAR_SHARE = 0.2  # of the paths: these count as near a tie
 _FEWEST_PATHS = 512  # in a rule's regression
@@ -192,7 +193,7 @@ class _Fit:
                 self.basis, self.layout, self.policy, segment, block, tiled[self.regressors :]
             )
             gram += design @ design.T
-        hedges = _least_squares(gram, _ROUNDING**2 * gram[1, 1])[self.regressors :]
+        hedges = _least_squares(gram, _ROUNDING**2 * max(gram[1, 1], gram[2, 2]))[self.regressors :]
         self.policy.hedges[segment] = hedges
         gains = hedges.astype(self.design.dtype) @ self.design[:, self.regressors : -1]
         self.lower -= gains
