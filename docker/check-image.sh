@@ -9,8 +9,8 @@ source docker/check-support.sh
 
 work=$(realpath -m "${1:-$(mktemp -d)}")
 mkdir -p "$work/wheels"
-export STORAGE_DRIVER=vfs BUILDAH_ISOLATION=chroot BUILDAH_FORMAT=docker
-buildah=(buildah --root "$work/storage" --runroot "$work/run")
+export BUILDAH_ISOLATION=chroot BUILDAH_FORMAT=docker
+buildah=(buildah --storage-driver vfs --root "$work/storage" --runroot "$work/run")
 trap 'kill $(jobs -p) 2>/dev/null || true; rm -rf "$work/storage" "$work/run"' EXIT
 
 if [ ! -e "$work/base.done" ]; then
@@ -33,7 +33,7 @@ rm -rf "$work/cache" && install --directory --owner 10001 "$work/cache"
 port=$(free_port)
 inside=("${buildah[@]}" run --volume "$work/cache:/var/cache/ratesmile"
   --env RATESMILE_HOST=127.0.0.1 --env "RATESMILE_PORT=$port")
-for folder in opt usr tmp var/tmp; do inside+=(--volume "$root/$folder:/$folder:ro"); done
+for folder in opt usr tmp var/tmp run/lock; do inside+=(--volume "$root/$folder:/$folder:ro"); done
 inside+=("$container" --)
 configured() { # the words of one list in the image's configuration
   "${buildah[@]}" inspect --type image --format "{{range .Docker.Config.$1}}{{println .}}{{end}}" localhost/ratesmile
@@ -42,7 +42,8 @@ mapfile -t start < <(configured Entrypoint; configured Cmd)
 mapfile -t health < <(configured Healthcheck.Test | tail -n +2)
 
 expect "it does not run as root" [ "$("${inside[@]}" id -u)" = 10001 ]
-expect "nothing but the cache is writable" [ -z "$("${inside[@]}" find / -xdev -writable ! -type l -print -quit 2>/dev/null)" ]
+writable=$("${inside[@]}" find / -regex '/\(dev\|proc\|sys\)' -prune -o -writable ! -type l -print 2> /dev/null || true)
+expect "all that it can write is $writable" [ "$writable" = /var/cache/ratesmile ]
 is_healthy() { "${inside[@]}" "${health[@]}" 2> /dev/null; }
 is_unhealthy() { ! is_healthy; }
 expect "the health check fails with no service" is_unhealthy
