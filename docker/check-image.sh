@@ -29,10 +29,8 @@ base=$("${buildah[@]}" from scratch)
 
 container=$("${buildah[@]}" from --pull-never localhost/ratesmile)
 root=$("${buildah[@]}" mount "$container")
-rm -rf "$work/cache" && install --directory --owner 10001 "$work/cache"
 port=$(free_port)
-inside=("${buildah[@]}" run --volume "$work/cache:/var/cache/ratesmile"
-  --env RATESMILE_HOST=127.0.0.1 --env "RATESMILE_PORT=$port")
+inside=("${buildah[@]}" run --env RATESMILE_HOST=127.0.0.1 --env "RATESMILE_PORT=$port")
 for folder in opt usr tmp var/tmp run/lock; do inside+=(--volume "$root/$folder:/$folder:ro"); done
 inside+=("$container" --)
 configured() { # the words of one list in the image's configuration
@@ -53,8 +51,9 @@ service=$!
 wait_until_ready "$port" "$service"
 expect "the health check passes" is_healthy
 expect "it prices the example" prices_example "$port" examples/price.json
-expect "no kernel was compiled at run time" diff --recursive --exclude pid "$root/opt/ratesmile/kernels" "$work/cache"
+expect "no kernel was compiled at run time" \
+  "${inside[@]}" diff --recursive --exclude pid /opt/ratesmile/kernels /var/cache/ratesmile
 expect "it can be a Dask worker" "${inside[@]}" python -c "import distributed, ratesmile_service.cluster"
-kill -TERM "$(cat "$work/cache/pid")"
+"${inside[@]}" sh -c 'kill -TERM "$(cat /var/cache/ratesmile/pid)"'
 expect "SIGTERM stops it cleanly" wait "$service"
 echo "ratesmile and its dependencies take $(du -sm "$root/opt/ratesmile" | cut -f1) MB of the image"
