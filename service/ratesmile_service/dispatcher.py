@@ -23,6 +23,9 @@ from ratesmile_service.settings import Settings
 
 _SMALL_BODY_BYTES = 64_000
 _SMALL_LANE, _LARGE_LANE = 8, 2
+# The loop itself waits this long for a lone small request. Most end sooner, and in half the time that they
+# would take while passing the interpreter to and fro.
+_QUICK_SECONDS = 0.003
 _SHORT_MEMORY_SHARE = 1 / 20  # of max_memory_bytes: more makes a request long
 
 Outcome = bytes | RatesmileError
@@ -87,8 +90,11 @@ class Dispatcher:
         job = Job(request_id, compute, body_bytes, lane, loop.create_future())
         late = TimedOut(f"the request ran past the limit max_seconds of {seconds:g}")
         self.jobs[job] = loop.call_later(seconds, self.stop, job, late)
-        lane.waiting.append(job)
-        self._advance(lane)
+        if lane is self._small and not lane.running:
+            self._launch(job, _QUICK_SECONDS)
+        else:
+            lane.waiting.append(job)
+            self._advance(lane)
         return job
 
     def stop(self, job: Job, reason: RatesmileError) -> None:
@@ -118,9 +124,16 @@ class Dispatcher:
 
     def _advance(self, lane: Lane) -> None:
         while lane.waiting and len(lane.running) < lane.width:
-            job = lane.waiting.popleft()
-            lane.running.add(job)
-            self._drivers.submit(self._drive, job)
+            self._launch(lane.waiting.popleft())
+
+    def _launch(self, job: Job, patience: float = 0.0) -> None:
+        job.lane.running.add(job)
+        driven = self._drivers.submit(self._drive, job)
+        if patience:
+            with contextlib.suppress(TimeoutError):
+                self._finish(job, driven.result(patience))
+                return
+        driven.add_done_callback(lambda done: _on_loop(job, self._finish, done.result()))
 
     def _leave_lane(self, job: Job) -> None:
         job.lane.running.discard(job)
@@ -140,7 +153,7 @@ class Dispatcher:
 
     # The rest runs on a driver thread.
 
-    def _drive(self, job: Job) -> None:
+    def _drive(self, job: Job) -> Outcome:
         def on_progress(done: int, total: int) -> None:
             job.progress = (done, total)
 
@@ -160,7 +173,7 @@ class Dispatcher:
             outcome = our_fault()
         if job.is_long:
             self.long_queue.leave(job.cancelled)
-        _on_loop(job, self._finish, outcome)
+        return outcome
 
     def _admit(self, job: Job, work: float, memory_bytes: float) -> None:
         if not job.is_long:

@@ -44,7 +44,7 @@ class Endpoint:
             return None
         except RatesmileError as error:
             return await problem_response(error, scope)(scope, receive, send)
-        watcher = asyncio.create_task(self._stop_on_disconnect(job, receive))
+        watcher = None if job.outcome.done() else asyncio.create_task(self._stop_on_disconnect(job, receive))
         try:
             if EVENT_STREAM in headers.get("accept", ""):
                 await send({"type": "http.response.start", "status": 200, "headers": list(_STREAM_HEADERS)})
@@ -56,8 +56,9 @@ class Endpoint:
             elif not isinstance(outcome, Disconnected):
                 await problem_response(outcome, scope)(scope, receive, send)
         finally:
-            watcher.cancel()
-            self._dispatcher.stop(job, Disconnected("the caller has gone"))
+            if watcher:
+                watcher.cancel()
+                self._dispatcher.stop(job, Disconnected("the caller has gone"))
             scope["state"]["work"] = job.work
 
     def _start(self, body: bytes, scope: Scope) -> Job:
