@@ -27,6 +27,7 @@ from ratesmile_service.codec import encode
 from ratesmile_service.dispatcher import Dispatcher
 from ratesmile_service.endpoint import Endpoint
 from ratesmile_service.errors import Busy, MethodNotAllowed, NotFound, problem_response
+from ratesmile_service.events import EVENT_STREAM
 from ratesmile_service.logs import log, log_failure
 from ratesmile_service.monitoring import PROBES, Metrics, Monitoring
 from ratesmile_service.openapi import document, offered_types
@@ -155,7 +156,9 @@ def _add_middleware(app: FastAPI, service: Service) -> None:
     """From the innermost to the outermost."""
     settings = service.settings
     if settings.gzip:
-        app.add_middleware(GZipMiddleware, minimum_size=2000, compresslevel=1)
+        app.add_middleware(
+            GZipMiddleware, minimum_size=2000, compresslevel=1, exclude_content_types=(EVENT_STREAM,)
+        )
     if settings.api_key:
         app.add_middleware(KeyCheck, key=settings.api_key.get_secret_value())
     if settings.cors_origins:  # outside the key's check, since a preflight carries no key

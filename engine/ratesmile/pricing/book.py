@@ -10,6 +10,7 @@ from pydantic import Field
 
 from ratesmile.base.arrays import Matrix
 from ratesmile.base.errors import Unpriceable
+from ratesmile.base.limits import Limits
 from ratesmile.base.runtime import Runtime
 from ratesmile.market.market import ResolvedMarket
 from ratesmile.models.dynamics import TermStructure
@@ -85,6 +86,7 @@ def resolve_book(
     book = Book(
         [], [each.notional for each in instruments], [f"{pointer}/{i}" for i in range(len(instruments))]
     )
+    _check_rough_size(instruments, book.pointers, market, runtime.limits, pointer)
     items = charged = 0
     for instrument, place in zip(instruments, book.pointers, strict=True):
         try:
@@ -99,6 +101,17 @@ def resolve_book(
             charged = items
     runtime.charge(_ITEM_WORK * (items - charged), _ITEM_BYTES * items, pointer)
     return book
+
+
+def _check_rough_size(
+    instruments: Sequence[Instrument], places: list[str], market: ResolvedMarket, limits: Limits, pointer: str
+) -> None:
+    """Refuse a book that is too large before building any of it."""
+    items = 0.0
+    for instrument, place in zip(instruments, places, strict=True):
+        items += min(instrument.rough_size(market, place), limits.max_schedule_periods)
+        if _ITEM_BYTES * items > limits.max_memory_bytes:
+            limits.check("max_memory_bytes", _ITEM_BYTES * items, "bytes of memory", pointer)
 
 
 def value_book(book: Book, method: Approximation | MonteCarlo | None, context: Context) -> Valuation:

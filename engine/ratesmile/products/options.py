@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, Self
 from pydantic import model_validator
 
 from ratesmile.base.schema import NO_UNIT, doc
-from ratesmile.base.units import LENGTH_UNIT, TIME_UNIT, Length, Time, strike_at
+from ratesmile.base.units import LENGTH_UNIT, TIME_UNIT, Length, Time, strike_at, years_of
 from ratesmile.market.market import ResolvedMarket
 from ratesmile.market.swaps import Fixing
 from ratesmile.products.terms import (
@@ -140,6 +140,10 @@ class CapOrFloor(Instrument):
     def _check(self) -> Self:
         check_one_amount(self.notional, self.notionals)
         return self
+
+    def rough_size(self, market: ResolvedMarket, pointer: str) -> float:
+        start, end = market.timeline.bounds(self.start, self.end, pointer)
+        return max(end.time - max(start.time, 0.0), 0.0) / years_of(self.period)
 
     def resolve(self, market: ResolvedMarket, pointer: str) -> OptionContract:
         timeline = market.timeline

@@ -87,3 +87,7 @@ class Instrument(Schema):
     @abstractmethod
     def resolve(self, market: ResolvedMarket, pointer: str) -> Contract:
         """It may raise Unpriceable."""
+
+    def rough_size(self, market: ResolvedMarket, pointer: str) -> float:
+        """About its contract's `size`, from its terms alone."""
+        return 1.0
