@@ -7,13 +7,16 @@ import urllib.request
 
 import pytest
 
+import ratesmile
 from ratesmile.base import workers
 from ratesmile.base.limits import Limits
+from ratesmile.base.runtime import Runtime
 from ratesmile_service.settings import ServiceLimits
 from tests.service.excesses import excesses
 from tests.service.servers import (
     CURVE_REQUEST,
     PATIENCE,
+    PRICE_REQUEST,
     metric,
     problem,
     running,
@@ -75,6 +78,16 @@ def test_under_a_2_gb_cap_each_excess_is_refused_and_the_next_request_answered()
             refusal = problem(client.post("/v1/price", content=body), 413, "too_large")
             assert f"the limit {limit}" in refusal["detail"]
             assert client.post("/v1/curve", json=CURVE_REQUEST).status_code == 200
+
+
+def test_building_schedules_is_declared_as_it_goes():
+    swaps = [
+        {"type": "swap", "start": n / 1e3, "end": 100, "fixed_period": 0.05, "strike": 0} for n in range(400)
+    ]
+    runtime = Runtime(Limits(max_work=1e8))
+    with pytest.raises(ratesmile.TooLarge, match="max_work"):
+        ratesmile.price({**PRICE_REQUEST, "instruments": swaps}, runtime=runtime)
+    assert 0 < runtime.memory_bytes < 1e7  # of the 64 MB that they would take
 
 
 def test_client_that_sends_all_before_it_reads_still_gets_the_413(strict):

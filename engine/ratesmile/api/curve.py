@@ -13,6 +13,8 @@ from ratesmile.base.validation import validate
 from ratesmile.market.days import DATE_UNIT
 from ratesmile.market.market import EXAMPLE_MARKET, Market
 
+_POINT_WORK, _POINT_BYTES = 2e4, 1e3
+
 
 class CurveRequest(Schema):
     market: Market = doc("The market whose discount curve to read.", NO_UNIT, EXAMPLE_MARKET)
@@ -39,6 +41,7 @@ def curve(request: CurveRequest | Mapping[str, Any], *, runtime: Runtime | None 
     runtime, notices = runtime or Runtime(), Notices()
     request = validate(CurveRequest, request, runtime.limits)
     market = request.market.resolve(runtime.limits, notices)
+    runtime.charge(_POINT_WORK * len(request.times), _POINT_BYTES * len(request.times), "/times")
     moments = [market.timeline.curve_time(time, f"/times/{i}") for i, time in enumerate(request.times)]
     times = np.array([moment.time for moment in moments])
     market.warn_past_curves(times.max(initial=0.0), notices)

@@ -119,7 +119,11 @@ class ParSwaps(_Points):
         return bootstrap(self.swaps(timeline, pointer), self.values, pointer, discount)
 
     def swaps(self, timeline: Timeline, pointer: str) -> list[Swap]:
-        swaps = [timeline.par_swap(time, self.fixed_period, pointer, i) for i, time in enumerate(self.times)]
+        swaps, periods = [], 0
+        for index, time in enumerate(self.times):
+            swaps.append(timeline.par_swap(time, self.fixed_period, pointer, index))
+            periods += len(swaps[-1].floating)  # the bootstrap's cost goes with their sum
+            timeline.limits.check("max_items", periods, "periods in the curve's swaps", f"{pointer}/times")
         check_rising(np.array([swap.last_payment for swap in swaps]), f"{pointer}/times")
         return swaps
 

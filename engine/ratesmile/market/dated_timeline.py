@@ -54,7 +54,7 @@ class DatedTimeline(Timeline):
     def discounting(self) -> Timeline:
         if (name := self.conventions.discounted_on) is None:
             return self
-        return DatedTimeline(self.today, CONVENTIONS[name], History(), self._limits)
+        return DatedTimeline(self.today, CONVENTIONS[name], History(), self.limits)
 
     def moment(self, day: int) -> Moment:
         if (moment := self._moments.get(day)) is None:
@@ -252,7 +252,7 @@ class DatedTimeline(Timeline):
 
     def _legs(self, span: Span, floating: Tenor, fixed: Tenor, bond_basis: bool, pointer: str) -> Legs:
         count = (span.end - span.start) / DAYS_A_YEAR / fixed.years
-        self._limits.check("max_schedule_periods", count, "periods", pointer)
+        self.limits.check("max_schedule_periods", count, "periods", pointer)
         conventions = self.conventions
         return Legs(
             *swap_legs(

@@ -40,12 +40,12 @@ class Timeline(ABC):
     overnight = False  # whether the market's index compounds daily
 
     def __init__(self, limits: Limits, history: History) -> None:
-        self._limits = limits
+        self.limits = limits
         self._history = history
         self.swap_history = SwapHistory()
         self._swaps: dict[Hashable, Swap] = {}
         self._caplets: dict[Hashable, Fixing] = {}
-        self._bytes = 0
+        self.bytes_built = 0
 
     @property
     def discounting(self) -> "Timeline":
@@ -146,9 +146,9 @@ class Timeline(ABC):
 
     def _kept(self, start: Moment, end: Moment, legs: Legs) -> Swap:
         floating, fixed = legs
-        self._bytes += _SWAP_BYTES + floating.nbytes + fixed.nbytes
-        if self._bytes > self._limits.max_memory_bytes:
-            self._limits.check("max_memory_bytes", self._bytes, "bytes of schedules")
+        self.bytes_built += _SWAP_BYTES + floating.nbytes + fixed.nbytes
+        if self.bytes_built > self.limits.max_memory_bytes:
+            self.limits.check("max_memory_bytes", self.bytes_built, "bytes of schedules")
         return Swap(start, end, floating, fixed, fixed.item(-1)[2] if len(fixed) else 0.0)
 
 
@@ -290,7 +290,7 @@ class YearTimeline(Timeline):
     def _periods(self, start: float, end: float, period: float, pointer: str) -> list[tuple[float, float]]:
         """Counted back from the end, so that an odd period comes first and is short."""
         count = (end - start - _SHORTEST_STUB) / period
-        self._limits.check("max_schedule_periods", count, "periods", pointer)
+        self.limits.check("max_schedule_periods", count, "periods", pointer)
         if period < _SHORTEST_STUB:
             raise invalid(pointer, "is too short to accrue interest")
         inner = [round(end - back * period, 12) for back in range(math.ceil(count) - 1, 0, -1)]

@@ -11,8 +11,9 @@ from pydantic import Field
 from ratesmile.base.arrays import Matrix
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.limits import Limits
-from ratesmile.base.runtime import Runtime
+from ratesmile.base.runtime import TASK_WORK, Runtime
 from ratesmile.market.market import ResolvedMarket
+from ratesmile.market.swaps import FIXED_PERIOD, FLOATING_PERIOD
 from ratesmile.models.dynamics import TermStructure
 from ratesmile.pricing.bermudan import BermudanPricer
 from ratesmile.pricing.cms.pricer import CmsPricer
@@ -52,7 +53,8 @@ _PRICERS: dict[type[Contract], type[Pricer[Any]]] = {
 # For each cash flow or option of a contract, from its terms to its result.
 _ITEM_WORK = 1e5
 _ITEM_BYTES = 2e3
-_ITEMS_PER_CHARGE = 10_000
+_PERIOD_BYTES = FIXED_PERIOD.itemsize + FLOATING_PERIOD.itemsize
+_SCHEDULE_BYTE_WORK = 20.0
 
 
 class Book(NamedTuple):
@@ -87,19 +89,20 @@ def resolve_book(
         [], [each.notional for each in instruments], [f"{pointer}/{i}" for i in range(len(instruments))]
     )
     _check_rough_size(instruments, book.pointers, market, runtime.limits, pointer)
-    items = charged = 0
+    items, built, charged = 0, market.timeline.bytes_built, 0.0
     for instrument, place in zip(instruments, book.pointers, strict=True):
         try:
             contract = instrument.resolve(market, place)
         except Unpriceable as failure:
             book.contracts.append(failure)
-            continue
-        book.contracts.append(contract)
-        items += contract.size
-        if items >= charged + _ITEMS_PER_CHARGE:
-            runtime.charge(_ITEM_WORK * (items - charged), _ITEM_BYTES * items, pointer)
-            charged = items
-    runtime.charge(_ITEM_WORK * (items - charged), _ITEM_BYTES * items, pointer)
+        else:
+            book.contracts.append(contract)
+            items += contract.size
+        schedules = market.timeline.bytes_built - built
+        work = _ITEM_WORK * items + _SCHEDULE_BYTE_WORK * schedules
+        if work >= charged + TASK_WORK or len(book.contracts) == len(instruments):
+            runtime.charge(work - charged, _ITEM_BYTES * items + schedules, pointer)
+            charged = work
     return book
 
 
@@ -107,11 +110,12 @@ def _check_rough_size(
     instruments: Sequence[Instrument], places: list[str], market: ResolvedMarket, limits: Limits, pointer: str
 ) -> None:
     """Refuse a book that is too large before building any of it."""
-    items = 0.0
+    size, longest = 0.0, limits.max_schedule_periods  # a longer schedule has a refusal of its own
     for instrument, place in zip(instruments, places, strict=True):
-        items += min(instrument.rough_size(market, place), limits.max_schedule_periods)
-        if _ITEM_BYTES * items > limits.max_memory_bytes:
-            limits.check("max_memory_bytes", _ITEM_BYTES * items, "bytes of memory", pointer)
+        items, periods = instrument.rough_size(market, place)
+        size += _ITEM_BYTES * min(items, longest) + _PERIOD_BYTES * min(periods, longest)
+        if size > limits.max_memory_bytes:
+            limits.check("max_memory_bytes", size, "bytes of memory", pointer)
 
 
 def value_book(book: Book, method: Approximation | MonteCarlo | None, context: Context) -> Valuation:

@@ -21,6 +21,7 @@ from ratesmile.products.terms import (
     check_one_amount,
     check_tenor_or_end,
     finished,
+    rough_periods,
 )
 from ratesmile.simulation.sheet import Control, Sheet
 
@@ -89,6 +90,9 @@ class InterestRateSwap(Instrument):
         check_tenor_or_end(self.tenor, self.end)
         check_one_amount(self.notional, self.notionals)
         return self
+
+    def rough_size(self, market: ResolvedMarket, pointer: str) -> tuple[float, float]:
+        return 1.0, rough_periods(self.tenor, self.fixed_period)
 
     def resolve(self, market: ResolvedMarket, pointer: str) -> SwapContract:
         swap = market.timeline.swap_from(

@@ -21,6 +21,7 @@ from ratesmile.products.terms import (
     check_one_amount,
     check_tenor_or_end,
     finished,
+    rough_periods,
 )
 
 
@@ -91,6 +92,9 @@ class Swaption(Instrument):
         check_one_amount(self.notional, self.notionals)
         return self
 
+    def rough_size(self, market: ResolvedMarket, pointer: str) -> tuple[float, float]:
+        return 1.0, rough_periods(self.tenor, self.fixed_period)
+
     def resolve(self, market: ResolvedMarket, pointer: str) -> OptionContract:
         expiry = market.timeline.event(self.expiry, f"{pointer}/expiry")
         swap = market.timeline.swap_at(
@@ -141,9 +145,9 @@ class CapOrFloor(Instrument):
         check_one_amount(self.notional, self.notionals)
         return self
 
-    def rough_size(self, market: ResolvedMarket, pointer: str) -> float:
+    def rough_size(self, market: ResolvedMarket, pointer: str) -> tuple[float, float]:
         start, end = market.timeline.bounds(self.start, self.end, pointer)
-        return max(end.time - max(start.time, 0.0), 0.0) / years_of(self.period)
+        return max(end.time - max(start.time, 0.0), 0.0) / years_of(self.period), 0.0
 
     def resolve(self, market: ResolvedMarket, pointer: str) -> OptionContract:
         timeline = market.timeline

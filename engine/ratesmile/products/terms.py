@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field
 
 from ratesmile.base.schema import NO_UNIT, Items, Number, Schema, Text, doc, refuse
-from ratesmile.base.units import LENGTH_UNIT, RATE_UNIT, TIME_UNIT, Length, Strike, Time
+from ratesmile.base.units import LENGTH_UNIT, RATE_UNIT, TIME_UNIT, Length, Strike, Time, years_of
 from ratesmile.market.market import ResolvedMarket
 
 StrikeField = Annotated[
@@ -88,6 +88,11 @@ class Instrument(Schema):
     def resolve(self, market: ResolvedMarket, pointer: str) -> Contract:
         """It may raise Unpriceable."""
 
-    def rough_size(self, market: ResolvedMarket, pointer: str) -> float:
-        """About its contract's `size`, from its terms alone."""
-        return 1.0
+    def rough_size(self, market: ResolvedMarket, pointer: str) -> tuple[float, float]:
+        """About its contract's `size`, and the periods of the swap under it, from its terms alone."""
+        return 1.0, 0.0
+
+
+def rough_periods(tenor: float | str | None, fixed_period: float | str | None) -> float:
+    """0 where these terms do not say: such a swap is counted only as it is built."""
+    return years_of(tenor) / years_of(fixed_period) if tenor and fixed_period else 0.0
