@@ -36,6 +36,7 @@ class Limits(NamedTuple):
 
 
 LIMITS = {
+    "rough_fmm": Limits(3.1, 2.3, 1.6),
     "bergomi_smm": Limits(4.6, 3.7),
 }
 

@@ -31,7 +31,7 @@ class CalibrateRequest(Schema):
     model: Draft = doc(
         "The model. Parameters that are given stay fixed, and required ones that are left out are fitted.",
         NO_UNIT,
-        {"type": "bergomi_smm", "grid": {"end": "6Y", "period": "1Y"}},
+        {"type": "rough_fmm", "grid": {"end": "6Y", "period": "1Y"}},
     )
     quotes: Items[Quote] = doc(
         "Swaptions, caps and floors. Send them all: the strategy takes what it needs.",

@@ -100,12 +100,17 @@ class Calibrator(ABC):
         if self.is_open(name):
             self.defaults[name] = why
 
+    def show_default(self, name: str, values: Values) -> str:
+        least, most = float(np.min(values[name])), float(np.max(values[name]))
+        return f"{least:.4g}" if most - least < 1e-12 else f"{least:.4g} to {most:.4g}"
+
     def search(
         self,
         values: Values,
         unknowns: Sequence[Unknown],
         pricer: QuotePricer,
         atm_weight: float,
+        build: Callable[[Values], Dynamics] | None = None,
         **options: Any,
     ) -> Values:
         """Fit those of the unknowns that are open to the pricer's targets. See `least_squares.search`."""
@@ -117,7 +122,7 @@ class Calibrator(ABC):
             unknowns = [unknown for unknown in unknowns if not unknown.needs_smiles]
         if not (unknowns and pricer.targets):
             return values
-        parameters = ParameterVector(values, unknowns, self.dynamics)
+        parameters = ParameterVector(values, unknowns, build or self.dynamics)
         weights = least_squares.miss_weights(pricer, atm_weight)
         found = least_squares.search(parameters, pricer, weights, **options)
         self.converged = found.converged

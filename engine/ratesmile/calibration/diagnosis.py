@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ratesmile.base.arrays import Indices, Matrix, Vector
+from ratesmile.base.arrays import Indices, Vector
 from ratesmile.base.notices import Notices
 from ratesmile.base.units import BASIS_POINT, show_years
 from ratesmile.calibration.calibrator import Calibrator
@@ -104,14 +104,13 @@ def _worst(used: Targets, misses: Vector, sizes: Vector, count: int = _WORST) ->
 def warn_of_parameters(calibrator: Calibrator, values: Values, notices: Notices) -> None:
     source = "has the default" if calibrator.job.initial is None else "is kept from `initial`, at"
     for name, why in calibrator.defaults.items():
-        notices.add("default_parameter", f"/model/{name}", f"{source} {_show(values[name])}, since {why}")
+        notices.add(
+            "default_parameter",
+            f"/model/{name}",
+            f"{source} {calibrator.show_default(name, values)}, since {why}",
+        )
     for name, where in calibrator.at_bounds.items():
         notices.add("parameter_at_bound", f"/model/{name}", f"ended {where}")
     if not calibrator.converged:
         message = "the search stopped before it settled; post the model back as `initial` to go on"
         notices.add("not_converged", "/model", message)
-
-
-def _show(values: Matrix) -> str:
-    least, most = float(np.min(values)), float(np.max(values))
-    return f"{least:.4g}" if most - least < 1e-12 else f"{least:.4g} to {most:.4g}"

@@ -17,7 +17,9 @@ def draft_of(schema: type[Schema]) -> type[Schema]:
         if name in _ALWAYS_GIVEN or not info.is_required():
             fields[name] = (info.annotation, info)
             continue
-        kind: Any = Annotated[info.annotation, *info.metadata] if info.metadata else info.annotation
+        rules = Field()  # it holds the constraints, since a union needs its members to be hashable
+        rules.metadata = list(info.metadata)
+        kind: Any = Annotated[info.annotation, rules]
         notes: dict[str, Any] = {
             key: getattr(info, key) for key in ("description", "examples", "json_schema_extra")
         }

@@ -132,12 +132,13 @@ class GridCalibrator(Calibrator, Generic[ModelT]):
     def global_unknowns(self, values: Values, tied: bool) -> list[Unknown]:
         return self.unknowns(self.grid, values, tied) + self.free_shift(self.targets, values)
 
-    def fit_global(self) -> Fitted:
-        values, targets = self.global_start(), self.targets
+    def search_all(self, values: Values, **options: Any) -> Values:
+        """One search over all the quotes, which leaves none to interpolate."""
         self.read.clear()
-        unknowns = self.global_unknowns(values, self.is_tied(targets))
+        unknowns = self.global_unknowns(values, self.is_tied(self.targets))
         if self.job.initial is not None:
             unknowns = [replace(unknown, pull=max(unknown.pull, _WARM_PULL)) for unknown in unknowns]
-        return Fitted(
-            self.search(values, unknowns, self.pricer(targets), GLOBAL_ATM_WEIGHT, refit=True), targets
-        )
+        return self.search(values, unknowns, self.pricer(self.targets), GLOBAL_ATM_WEIGHT, **options)
+
+    def fit_global(self) -> Fitted:
+        return Fitted(self.search_all(self.global_start(), refit=True), self.targets)

@@ -17,6 +17,7 @@ class Surface:
     expiries: Vector  # (rows,) rising
     tenors: Vector  # (columns,) rising
     table: Matrix  # (quantities, rows, columns)
+    nodes: Matrix  # (2, nodes) the expiries and tenors that it was drawn through
 
     @classmethod
     def through(cls, expiries: Vector, tenors: Vector, values: Matrix) -> "Surface":
@@ -26,7 +27,7 @@ class Surface:
         columns = np.unique(tenors)
         members = np.split(order, firsts[1:])
         table = [[np.interp(columns, tenors[row], quantity[row]) for row in members] for quantity in values]
-        return cls(rows, columns, np.array(table))
+        return cls(rows, columns, np.array(table), np.array([expiries, tenors]))
 
     def at(self, expiries: Vector, tenors: Vector) -> Matrix:
         """Shape (quantities, points)."""

@@ -60,11 +60,9 @@ class RoughDynamics(ForwardRateDynamics):
             self.alpha[periods] * np.exp(-0.5 * self.drift_response(times)[..., None] * later_pulls[periods])
         )
 
-    def annuity_drift(self, rate: SwapRate, times: Vector) -> Vector:
+    def annuity_drift(self, annuity_shares: Vector, times: Vector) -> Vector:
         """What Z's drift under the swap's annuity measure adds to the log variance, frozen today."""
-        return np.asarray(
-            self.drift_response(times) * ((1 - rate.annuity_shares(self.grid.bonds)) @ self.pulls)
-        )
+        return np.asarray(self.drift_response(times) * ((1 - annuity_shares) @ self.pulls)[..., None])
 
     def prefers_simulation(self) -> bool:
         return self.beta < 1
@@ -74,7 +72,10 @@ class RoughDynamics(ForwardRateDynamics):
             return (
                 "with beta under 1 no map has the right skew, and vols can be over 10 bp out; use monte_carlo"
             )
-        if self.annuity_drift(rate, np.array(fixing.expiry)) < -_LARGEST_DRIFT:
+        if (
+            self.annuity_drift(rate.annuity_shares(self.grid.bonds), np.array([fixing.expiry]))[0]
+            < -_LARGEST_DRIFT
+        ):
             return "the grid runs so far past this swap that the map can be 2 bp out; check by monte_carlo"
         return None
 

@@ -1,10 +1,10 @@
 """A swap rate as a rough Bergomi model, with its weights on the forwards frozen today."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ratesmile.base.arrays import Vector
+from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.base.errors import Unpriceable
 from ratesmile.market.grid import Grid, SwapRate
 from ratesmile.market.swaps import Fixing
@@ -30,31 +30,62 @@ def _knot_times(fixing: Fixing, grid: Grid) -> Vector:
     return np.union1d(times, kinks)
 
 
+class FrozenRate(NamedTuple):
+    """All that the map takes from the curve and the swap. Leading axes, if any, are for several rates."""
+
+    span: slice
+    forward: Vector  # (...)
+    times: Vector  # (..., knots)
+    weights: Matrix  # (..., knots, the span's periods) of the forwards that still move the rate
+    annuity_shares: Vector  # (..., periods)
+
+
+def freeze(grid: Grid, fixing: Fixing, rate: SwapRate) -> FrozenRate:
+    span, times = rate.span, _knot_times(fixing, grid)
+    weights = rate.forward_weights(grid.bonds, grid.accruals)[span] * grid.open_shares(fixing, span, times)
+    return FrozenRate(span, np.array(rate.rate(grid.bonds)), times, weights, rate.annuity_shares(grid.bonds))
+
+
+def exposures(model: "RoughDynamics", rate: FrozenRate) -> Matrix:
+    """Each forward's part in the rate's lognormal vol, shaped as the weights."""
+    vols = model.expected_vols(rate.times, rate.span) * model.levels[rate.span] ** model.beta
+    return np.asarray(rate.weights * vols / (rate.forward + model.shift)[..., None, None])
+
+
+def mapped_terms(
+    model: "RoughDynamics", rate: FrozenRate, mapping: MappingName
+) -> tuple[Matrix, Vector, Vector]:
+    """The rate's alpha (..., knots), kappa (...) and rho (...)."""
+    parts = exposures(model, rate)
+    driven = parts @ model.rho[rate.span]
+    alpha = np.sqrt(driven**2 + ((parts @ model.loadings[rate.span]) ** 2).sum(axis=-1))
+    rho = np.clip(driven[..., 0] / np.where(alpha[..., 0] > 0, alpha[..., 0], np.inf), -1.0, 0.0)
+    if mapping == "paper":
+        return alpha, np.full(rho.shape, model.kappa), rho
+    drift = model.annuity_drift(rate.annuity_shares, rate.times)
+    return (
+        alpha * np.exp(_ALPHA_RESPONSE * drift),
+        model.kappa * np.exp(_KAPPA_RESPONSE * drift[..., -1]),
+        rho,
+    )
+
+
 def map_swap_rate(
     model: "RoughDynamics", fixing: Fixing, rate: SwapRate, mapping: MappingName
 ) -> RoughBergomi:
-    grid, span = model.grid, rate.span
-    level = rate.rate(grid.bonds) + model.shift
-    if level <= 0:
+    frozen = freeze(model.grid, fixing, rate)
+    if frozen.forward + model.shift <= 0:
         raise Unpriceable(
-            f"the forward, {level - model.shift:.4%}, is not above minus the shift; raise model.shift"
+            f"the forward, {frozen.forward:.4%}, is not above minus the shift; raise model.shift"
         )
-    times = _knot_times(fixing, grid)
-    weights = rate.forward_weights(grid.bonds, grid.accruals)[span] * model.levels[span] ** model.beta / level
-    exposures = weights * model.expected_vols(times, span) * grid.open_shares(fixing, span, times)
-    driven = exposures @ model.rho[span]
-    vols = np.sqrt(driven**2 + ((exposures @ model.loadings[span]) ** 2).sum(axis=1))
-    alpha, kappa = vols, model.kappa
-    if mapping == "refined":
-        drift = model.annuity_drift(rate, times)
-        alpha, kappa = alpha * np.exp(_ALPHA_RESPONSE * drift), kappa * np.exp(_KAPPA_RESPONSE * drift[-1])
+    alpha, kappa, rho = mapped_terms(model, frozen, mapping)
     return RoughBergomi.model_validate(
         {
             "type": "rough_bergomi",
             "hurst": model.hurst,
             "kappa": float(kappa),
-            "rho": float(np.clip(driven[0] / vols[0], -1.0, 0.0)) if vols[0] else 0.0,
-            "alpha": {"times": times.tolist(), "values": alpha.tolist()},
+            "rho": float(rho),
+            "alpha": {"times": frozen.times.tolist(), "values": alpha.tolist()},
             "shift": model.shift,
         }
     )

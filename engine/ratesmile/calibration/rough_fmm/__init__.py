@@ -1,0 +1,1 @@
+"""Calibrates the rough SABR forward market model."""

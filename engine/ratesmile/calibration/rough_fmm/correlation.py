@@ -1,0 +1,105 @@
+"""The paper's second step: the correlation, from swaptions at the money.
+
+    correlation = ρρ' + D B B' D,   D = diag √(1 − ρ²)
+
+B has unit rows, so every trial is valid. Each quote becomes a target for the length of its rate's vector
+of volatility, which is algebra in B. The paper fits a row at a time. Here all rows move at once, and as
+little as they can, so that no early row leaves a later quote out of reach, and no row needs a quote.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ratesmile.base.arrays import Matrix, Vector
+from ratesmile.base.runtime import Runtime
+
+_MAX_STEPS = 60
+_SETTLED = 1e-3
+
+
+class Rates(NamedTuple):
+    """The forwards' vectors of volatility, as far as this step moves them."""
+
+    log_factors: Vector  # (periods,) on alpha
+    directions: Matrix  # (periods, factors) B, before its rows are scaled to unit length
+
+    def packed(self) -> Vector:
+        return np.append(self.log_factors, self.directions)
+
+
+def unit_rows(matrix: Matrix) -> Matrix:
+    """A row of zeros takes the first factor."""
+    if not matrix.shape[1]:
+        return np.ones((len(matrix), 1))
+    lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
+    return np.where(lengths > 1e-12, matrix / np.maximum(lengths, 1e-12), np.eye(1, matrix.shape[1]))
+
+
+class LengthFit(NamedTuple):
+    """`exposures` (quotes, periods) hold at `start`. The pulls are towards `prior`, in bp for a unit move."""
+
+    exposures: Matrix
+    rho: Vector
+    weights: Vector  # (quotes,) bp for a unit miss in the log of the length
+    alpha_pull: float
+    direction_pull: float
+
+    def solve(self, start: Rates, prior: Rates, changes: Vector, runtime: Runtime) -> Rates:
+        """Change the log of each quote's length by `changes`. There are far fewer quotes than unknowns,
+        so each Levenberg-Marquardt step is solved in the space of the quotes.
+        """
+        periods, quotes = len(self.rho), len(changes)
+        pulls = np.repeat([self.alpha_pull, self.direction_pull], [periods, start.directions.size])
+        centre = prior.packed()
+
+        def unpacked(moves: Vector) -> Rates:
+            numbers = centre + moves / pulls
+            return Rates(numbers[:periods], numbers[periods:].reshape(periods, -1))
+
+        def measured(moves: Vector) -> tuple[Vector, Matrix]:
+            runtime.charge(
+                quotes * len(pulls) * (30.0 + quotes) + quotes**3, 40.0 * quotes * (len(pulls) + quotes)
+            )
+            rates = unpacked(moves)
+            logs, slopes = self._log_lengths(rates.log_factors - start.log_factors, rates.directions)
+            return self.weights * logs, self.weights[:, None] * slopes / pulls
+
+        moves, damping = (start.packed() - centre) * pulls, 1.0
+        found, slopes = measured(moves)
+        wanted = found + self.weights * changes
+        cost = (found - wanted) @ (found - wanted) + moves @ moves
+        for _ in range(_MAX_STEPS):
+            back = moves / (1 + damping)
+            system = slopes @ slopes.T + (1 + damping) * np.eye(quotes)
+            trial = (
+                moves
+                - back
+                - slopes.T @ scipy.linalg.solve(system, found - wanted - slopes @ back, assume_a="pos")
+            )
+            trial_found, trial_slopes = measured(trial)
+            trial_cost = (trial_found - wanted) @ (trial_found - wanted) + trial @ trial
+            if not trial_cost < cost:
+                damping = 4 * damping + 1
+                if damping > 1e6:
+                    break
+                continue
+            is_settled = cost - trial_cost < _SETTLED * cost
+            moves, found, slopes, cost, damping = trial, trial_found, trial_slopes, trial_cost, damping / 3
+            if is_settled:
+                break
+        return unpacked(moves)
+
+    def _log_lengths(self, log_factors: Vector, directions: Matrix) -> tuple[Vector, Matrix]:
+        """And their slopes, in the order of `Rates.packed`."""
+        units, free = unit_rows(directions), np.sqrt(1 - self.rho**2)
+        exposures = self.exposures * np.exp(log_factors.clip(-5, 5))
+        driven, own = exposures @ self.rho, (exposures * free) @ units
+        squares = np.maximum(driven**2 + (own**2).sum(axis=1), 1e-300)
+        along = own @ units.T  # (quotes, periods)
+        by_factor = exposures * (driven[:, None] * self.rho + along * free)
+        across = own[:, None, :] - along[:, :, None] * units
+        by_direction = across * (exposures * free / np.linalg.norm(directions, axis=1))[:, :, None]
+        slopes = np.hstack([by_factor, by_direction.reshape(len(squares), -1)])
+        return 0.5 * np.log(squares), slopes / squares[:, None]

@@ -1,0 +1,242 @@
+"""The two steps of Adachi et al., "Rough SABR Forward Market Model", and `global`."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ratesmile.base.arrays import Matrix
+from ratesmile.base.units import BASIS_POINT
+from ratesmile.calibration.calibrator import Fitted
+from ratesmile.calibration.grid_calibrator import GridCalibrator
+from ratesmile.calibration.least_squares import OUTLIER
+from ratesmile.calibration.rough_fmm.correlation import LengthFit, Rates, unit_rows
+from ratesmile.calibration.rough_fmm.pricer import RoughPricer
+from ratesmile.calibration.targets import Targets
+from ratesmile.calibration.unknowns import Unknown, Values, by_period, through_knots
+from ratesmile.market.grid import Grid
+from ratesmile.models.parameter_forms import correlation_matrix, decaying_correlation, per_period
+from ratesmile.models.rough_fmm.dynamics import RoughDynamics
+from ratesmile.models.rough_fmm.parameters import RHO_BOUNDS, RoughFmm
+from ratesmile.numerics.correlation import principal_loadings
+
+# In the values, B of `correlation.py`, and how far each of its rows leans towards their mean.
+_DIRECTIONS, _TILT = "correlation", "correlation/tilt"
+
+_FIRST_RHO = -0.4
+_DECAY, _LONG_TERM = 0.15, 0.3  # of B B', where no quote says otherwise
+_ATM_WEIGHT = 30.0
+_BORROWED_SMILES = 6
+_ROUNDS = 6
+_PAPER_PULL, _GLOBAL_PULL = 0.3, 1.0  # bp for a unit move of a row of B
+_ELASTICITY = 0.95  # of a vol at the money in its mapped alpha
+_SLACK = 5e-4  # how far below 0 an eigenvalue of a given correlation, less rho rho', may go
+
+
+class RoughCalibrator(GridCalibrator[RoughDynamics]):
+    schema = RoughFmm
+    strategies = ("two_step", "global")
+    fitted = ("hurst", "kappa", "alpha", "rho", "correlation")
+    freeable = ("shift",)
+    pricer_type = RoughPricer
+
+    def placeholders(self) -> dict[str, Any]:
+        given, grid = self.job.given, self.grid
+        rho = per_period(
+            given.get("rho", 0.0 if "correlation" in given else _FIRST_RHO), grid, RHO_BOUNDS, "/model/rho"
+        )
+        free = np.sqrt(1 - rho**2)
+        correlation = np.outer(rho, rho) + np.outer(free, free) * decaying_correlation(
+            _DECAY, _LONG_TERM, grid
+        )
+        kappa = min(1.0, 10 * given.get("hurst", 1.0) ** 0.5)  # a tiny hurst overflows with more
+        return {
+            "hurst": 0.2,
+            "kappa": kappa,
+            "alpha": 0.25,
+            "rho": rho.tolist(),
+            "correlation": correlation.tolist(),
+        }
+
+    @classmethod
+    def values_of(cls, model: RoughFmm, dynamics: RoughDynamics) -> Values:
+        values = {
+            name: np.array(getattr(dynamics, name)) for name in ("hurst", "kappa", "alpha", "rho", "shift")
+        }
+        return values | {_DIRECTIONS: unit_rows(dynamics.loadings), _TILT: np.zeros(dynamics.grid.periods)}
+
+    @classmethod
+    def build(cls, model: RoughFmm, template: RoughDynamics, values: Values) -> RoughDynamics:
+        numbers: dict[str, Any] = {name: values[name].item() for name in ("hurst", "kappa", "shift")}
+        loadings = np.sqrt(1 - values["rho"] ** 2)[:, None] * _directions(values)
+        return replace(template, alpha=values["alpha"], rho=values["rho"], loadings=loadings, **numbers)
+
+    @classmethod
+    def unknowns(cls, grid: Grid, values: Values, tied: bool) -> list[Unknown]:
+        each = by_period(grid.periods, tied)
+        return [
+            Unknown("alpha", 1e-3, 3.0, each, log=True),
+            Unknown("rho", -0.99, 0.0, each, scale=0.5, needs_smiles=True),
+            Unknown("kappa", 0.01, 5.0, log=True, needs_smiles=True),
+            Unknown("hurst", 0.05, 0.5, scale=0.2, needs_smiles=True),
+            Unknown(_TILT, -0.6, 10.0, each, pull=1.0),
+        ]
+
+    def dynamics(self, values: Values) -> RoughDynamics:
+        return super().dynamics(
+            values if self.is_open("correlation") else self._under_given_correlation(values)
+        )
+
+    def posted(self, values: Values) -> dict[str, Any]:
+        model = self.dynamics(values)
+        correlation = (np.outer(model.rho, model.rho) + model.loadings @ model.loadings.T).clip(-1.0, 1.0)
+        np.fill_diagonal(correlation, 1.0)
+        if np.abs(model.rho - values["rho"]).max() > 1e-9:
+            self.at_bounds["rho"] = "as far from 0 as the given correlation allows"
+        self.at_bounds.pop(_TILT, None)
+        if why := self.defaults.pop(_TILT, None):
+            self.defaults.setdefault("correlation", why)
+        fields = {
+            name: np.array(getattr(model, name)).tolist()
+            for name in ("hurst", "kappa", "alpha", "rho", "shift")
+        }
+        return fields | {"correlation": correlation.tolist()}
+
+    def show_default(self, name: str, values: Values) -> str:
+        if name == "correlation" and self.job.initial is None:
+            return f"of decay {_DECAY} and long_term {_LONG_TERM}, beyond what rho explains"
+        return "its value" if name == "correlation" else super().show_default(name, values)
+
+    def warm_values(self, yesterday: RoughDynamics) -> Values:
+        values = super().warm_values(yesterday)
+        if self.is_open("alpha"):  # keep the normal vols, whatever the shift and beta
+            levels = (self.grid.forwards + yesterday.shift).clip(1e-4) ** yesterday.beta
+            values["alpha"] = values["alpha"] * levels / self.template.levels**self.template.beta
+        if self.is_open("correlation"):
+            rows = yesterday.grid.period_of(self.grid.times[:-1] + self.grid.accruals / 2)
+            directions = unit_rows(yesterday.loadings)[rows]
+            values[_DIRECTIONS] = unit_rows(principal_loadings(directions @ directions.T, self.model.factors))
+        return values
+
+    def fit_two_step(self) -> Fitted:
+        cube = self.cube
+        one_period = cube.select(cube.caplets, interpolate=not cube.caps) + cube.caps
+        if not one_period.has_smiles:
+            ranks = np.unique(np.geomspace(1, len(cube.caplets), _BORROWED_SMILES).astype(int))
+            borrowed = cube.select(
+                [cube.caplets[rank - 1] for rank in ranks.tolist()], "filled", not cube.caps
+            )
+            one_period += borrowed.where(~borrowed.at_the_money & (borrowed.places < 0))
+        values = self._fit_caplets(one_period)
+        swaptions = cube.select(cube.swaps, "none", interpolate=False)
+        if not any(end - first > 1 for first, end in cube.quoted):  # as when the grid's dates are odd
+            longer = [
+                span
+                for span in cube.swaps
+                if (span[1] - span[0]).bit_count() == 1 and span[0].bit_count() == 1
+            ]
+            if any(row.fixings[0].swap.tenor > 1.5 * self.grid.accruals.max() for row in self.targets.rows):
+                swaptions = cube.select(longer, "none")
+        if not self.is_open("correlation") or not swaptions:
+            self.note_default("correlation", "no swaption at the money spans two periods")
+            return Fitted(values, one_period)
+        more = swaptions.where(~np.isin(swaptions.places, one_period.places[one_period.places >= 0]))
+        return Fitted(self._fit_correlation(values, swaptions, tied=True), one_period + more)
+
+    def global_unknowns(self, values: Values, tied: bool) -> list[Unknown]:
+        return self._without_blind_hurst(super().global_unknowns(values, tied), self.targets)
+
+    def fit_global(self) -> Fitted:
+        """The search only tilts the correlation, so the second step is run once more in the middle of it."""
+        values, targets = self.global_start(), self.targets
+        swaptions = targets.where(targets.at_the_money & ~targets.is_cap)
+        if self.is_open("correlation") and swaptions:
+            values = self.search_all(values, stop=0.03)
+            values = self._fit_correlation(
+                values, swaptions, self.is_tied(targets), direction_pull=_GLOBAL_PULL
+            )
+        return Fitted(self.search_all(values, refit=True), targets)
+
+    def _fit_caplets(self, targets: Targets) -> Values:
+        values, grid, cube = dict(self.start), self.grid, self.cube
+        if self.job.initial is None:
+            if self.is_open("alpha"):
+                vols = cube.atm_vols(cube.caplets)
+                values["alpha"] = np.append(vols[0], vols) / self.template.levels**self.template.beta
+            if "rho" not in self.job.given:
+                values["rho"] = np.full(grid.periods, _FIRST_RHO)
+        alpha, rho, *shared, _ = self.unknowns(grid, values, tied=True)
+        if not cube.caps:  # each period has its own quote, and rho is linear between the smiles
+            wings = targets.where(~targets.at_the_money)
+            knots = sorted(
+                {span[0] for fixing in wings.options.fixings if (span := cube.span_of(fixing))}
+            ) or [1]
+            alpha = replace(alpha, smoothing=1.0)
+            rho = replace(rho, shape=through_knots(grid.times[:-1], np.array(knots)), smoothing=1.0)
+        unknowns = self._without_blind_hurst(
+            [alpha, rho, *shared, *self.free_shift(self.targets, values)], targets
+        )
+        return self.search(values, unknowns, self.pricer(targets), _ATM_WEIGHT, refit=bool(cube.caps))
+
+    def _without_blind_hurst(self, unknowns: list[Unknown], targets: Targets) -> list[Unknown]:
+        expiries = {round(row.fixings[-1].expiry, 1) for row in targets.where(~targets.at_the_money).rows}
+        if len(expiries) > 1:
+            return unknowns
+        self.note_default("hurst", "it takes smiles at two expiries to determine it")
+        return [unknown for unknown in unknowns if unknown.name != "hurst"]
+
+    def _fit_correlation(
+        self, values: Values, targets: Targets, tied: bool, direction_pull: float = _PAPER_PULL
+    ) -> Values:
+        pricer = RoughPricer(targets, self.runtime)
+        exposures = pricer.mean_exposures(self.dynamics(values))[targets.options.rates]
+        is_caplet = (np.abs(exposures) > 0.1 * np.abs(exposures).max(axis=1, keepdims=True)).sum(axis=1) < 2
+        if is_caplet.all():
+            self.note_default("correlation", "no swaption at the money spans two periods")
+            return values
+        self.defaults.pop("correlation", None)
+        weights = np.sqrt(targets.weights / targets.weights.mean()) * np.where(is_caplet, 3.0, 1.0)
+        alpha_pull = 1e9 if not self.is_open("alpha") else 300.0 if self.cube.caps else 3.0
+        alpha, values = values["alpha"], values | {_DIRECTIONS: _directions(values), _TILT: 0 * values[_TILT]}
+        prior = rates = Rates(np.zeros(len(alpha)), values[_DIRECTIONS])
+        before = np.zeros(len(targets))
+        for _ in range(_ROUNDS):
+            model = self.dynamics(values)
+            vols = pricer.vols(model)
+            self.runtime.expect(1)
+            self.runtime.advance()
+            if np.abs(vols - before).max() < 0.3 * BASIS_POINT and before.any():
+                break
+            misses = np.clip(targets.vols - vols, -OUTLIER * BASIS_POINT, OUTLIER * BASIS_POINT)
+            changes = np.log1p(np.where(vols > 0, misses / np.maximum(vols, 1e-12), 0.0).clip(-0.5, 1.0))
+            exposures = pricer.mean_exposures(model)[targets.options.rates]
+            fit = LengthFit(
+                exposures, model.rho, weights * targets.vols / BASIS_POINT, alpha_pull, direction_pull
+            )
+            rates, before = fit.solve(rates, prior, changes / _ELASTICITY, self.runtime), vols
+            rows = np.arange(len(alpha)).clip(int(tied))
+            values = values | {_DIRECTIONS: unit_rows(rates.directions)[rows]}
+            if self.is_open("alpha"):
+                values["alpha"] = (alpha * np.exp(rates.log_factors.clip(-5, 5)))[rows].clip(1e-3, 3.0)
+        return values
+
+    @cached_property
+    def _given_correlation(self) -> tuple[Matrix, Matrix]:
+        """And an inverse, in whose norm rho must be at most 1 for the rates and Z to have a joint law."""
+        matrix = correlation_matrix(self.model.correlation, self.grid, "/model/correlation")
+        sizes, vectors = np.linalg.eigh(matrix)
+        return matrix, (vectors / np.maximum(sizes + _SLACK, 1e-9)) @ vectors.T
+
+    def _under_given_correlation(self, values: Values) -> Values:
+        if not self.is_open("rho"):
+            return values
+        (matrix, inverse), rho = self._given_correlation, values["rho"]
+        rho = rho / max(1.0, float(rho @ inverse @ rho) ** 0.5)
+        loadings = principal_loadings(matrix - np.outer(rho, rho), self.model.factors)
+        return values | {"rho": rho, _DIRECTIONS: unit_rows(loadings)}
+
+
+def _directions(values: Values) -> Matrix:
+    directions = values[_DIRECTIONS]
+    return unit_rows(directions + values[_TILT][:, None] * directions.mean(axis=0))

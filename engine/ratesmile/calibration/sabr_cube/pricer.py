@@ -1,0 +1,76 @@
+"""The cube's vols from each rate's vol at the money, rho and nu."""
+
+import numpy as np
+
+from ratesmile.base.arrays import Flags, Matrix, Vector
+from ratesmile.base.errors import Unpriceable
+from ratesmile.base.runtime import Runtime
+from ratesmile.calibration.pricers import MappedPricer
+from ratesmile.calibration.targets import Targets
+from ratesmile.models.dynamics import Dynamics
+from ratesmile.models.quoted.cube_smiles import CubeSmiles, ExactRate, SabrFamily, price_exactly
+from ratesmile.smiles.closed_forms import bachelier_time_value, black_time_value, implied_normal_deviation
+from ratesmile.smiles.sabr.hagan import hagan_black_vols, hagan_normal_vols
+from ratesmile.smiles.single_rate import Precision
+
+_OPTION_WORK = 2e3
+
+
+class CubePricer(MappedPricer):
+    """A row is the normal vol at the money, rho and nu."""
+
+    bumps = (1e-6, 1e-4, 1e-4)
+    family: SabrFamily  # of the last cube that it mapped
+
+    def __init__(self, targets: Targets, runtime: Runtime, precision: Precision = "standard") -> None:
+        super().__init__(targets, runtime, precision)
+        self.times = self.options.variance_times()
+        self._places = np.array([(fixing.expiry, fixing.swap.tenor) for fixing in self.options.fixings]).T
+
+    def mapped(self, dynamics: Dynamics) -> Matrix:
+        assert isinstance(dynamics, CubeSmiles)
+        self.runtime.charge(1e3 * dynamics.surface.table.size + 300.0 * len(self.times), pointer="/quotes")
+        self.family = dynamics.family
+        return dynamics.surface.at(*self._places).T
+
+    def smiles(self, mapped: Matrix, wanted: Flags) -> Vector:
+        forwards, strikes, roots, _ = self.targets.terms
+        return bachelier_time_value(forwards, strikes, self.normal_vols(self.family, mapped, wanted) * roots)
+
+    def normal_vols(self, family: SabrFamily, mapped: Matrix, wanted: Flags) -> Vector:
+        """Of each option on the `wanted` rates; NaN for the others, and where the formula gives none."""
+        options = self.options
+        own = np.flatnonzero(wanted[options.rates])
+        work = wanted.sum() * family.rate_work(self.precision) + _OPTION_WORK * len(own)
+        self.runtime.charge(float(work), pointer="/quotes")
+        rates, strikes = options.rates[own], options.strikes[own]
+        forwards, times = options.forwards[rates], self.times[rates]
+        vols = np.full(len(options.strikes), np.nan)
+        if family.formula == "exact":
+            values = self._exact_values(family, mapped, wanted)[own]
+        else:
+            atm_vols, rhos, nus = np.ascontiguousarray(mapped.T)
+            alphas = family.hagan_alphas(options.forwards, self.times, atm_vols, rhos, nus)
+            shifted = (forwards + family.shift, strikes + family.shift)
+            terms = (*shifted, times, alphas[rates], family.beta, rhos[rates], nus[rates])
+            if family.formula == "hagan_normal":
+                vols[own] = hagan_normal_vols(*terms)
+                return np.where(vols > 0, vols, np.nan)
+            values = black_time_value(*shifted, hagan_black_vols(*terms) * np.sqrt(times))
+        vols[own] = implied_normal_deviation(forwards, strikes, values) / np.sqrt(times)
+        return vols
+
+    def _exact_values(self, family: SabrFamily, mapped: Matrix, wanted: Flags) -> Vector:
+        options, values = self.options, np.full(len(self.options.strikes), np.nan)
+        members = options.by_rate()
+        rates = np.flatnonzero(
+            wanted & (np.abs(mapped[:, 1]) < 1) & (mapped[:, [0, 2]].min(axis=1) >= 0)
+        ).tolist()
+        terms = np.column_stack([options.forwards, self.times, mapped]).tolist()
+        tasks = [
+            ExactRate._make((*terms[rate], options.strikes[members[rate]], self.precision)) for rate in rates
+        ]
+        for rate, strip in zip(rates, self.runtime.run(price_exactly, family, tasks), strict=True):
+            if not isinstance(strip, Unpriceable):
+                values[members[rate]] = strip.values.time_values
+        return values
