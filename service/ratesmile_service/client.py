@@ -88,6 +88,8 @@ class Client:
     smile = _sync(ratesmile.smile)
     implied_vol = _sync(ratesmile.implied_vol)
     curve = _sync(ratesmile.curve)
+    import_curve = _sync(ratesmile.import_curve)
+    import_quotes = _sync(ratesmile.import_quotes)
 
     def info(self) -> Info:
         return _info(self._http.get("/v1/info"))
@@ -130,6 +132,8 @@ class AsyncClient:
     smile = _async(ratesmile.smile)
     implied_vol = _async(ratesmile.implied_vol)
     curve = _async(ratesmile.curve)
+    import_curve = _async(ratesmile.import_curve)
+    import_quotes = _async(ratesmile.import_quotes)
 
     async def info(self) -> Info:
         return _info(await self._http.get("/v1/info"))

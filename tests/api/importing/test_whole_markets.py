@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ratesmile
+from ratesmile_service.client import Client
 from tests.api.importing.files import CURVE, curve, quotes
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -81,3 +82,10 @@ def test_real_ore_rates_give_the_curves_of_the_tables(market_data):
     ore = (folder / "ore-marketdata.txt").read_bytes()
     assert curve(ore, index="6M") == curve((folder / "projection.csv").read_bytes())
     assert curve(ore)["values"][-32:] == curve((folder / "curve.csv").read_bytes())["values"]
+
+
+def test_the_client_imports_as_the_library_does(service):
+    file = (EXAMPLES / "swaptions.csv").read_bytes()
+    with Client(str(service.base_url)) as client:
+        assert client.import_quotes(file, {"unit": "bp"}) == ratesmile.import_quotes(file)
+        assert client.import_curve(CURVE.encode()) == ratesmile.import_curve(CURVE.encode())
