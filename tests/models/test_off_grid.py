@@ -77,6 +77,7 @@ def test_both_methods_agree_on_trades_that_miss_the_grid(specimen, market):
 
 
 @every_model
+@pytest.mark.slow
 @pytest.mark.parametrize(("years", "bound"), [(5, 1.0), (10, 3.0)])
 def test_the_markets_formula_for_par_yield_cash_is_as_close_as_documented(specimen, years, bound):
     model = specimen.model | {"grid": {"end": 2 * years, "period": 1}}
