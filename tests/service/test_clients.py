@@ -9,7 +9,7 @@ import pytest
 import ratesmile
 from ratesmile_service.client import AsyncClient, Busy, Client, Malformed, Unauthorized
 from ratesmile_service.events import KEEP_ALIVE, EventReader, event
-from tests.service.servers import CURVE_REQUEST, running
+from tests.service.servers import CURVE_REQUEST, PRICE_REQUEST, running
 
 
 @pytest.fixture
@@ -45,6 +45,18 @@ def test_async_client_does_the_same(service):
     seen = []
     assert asyncio.run(calls()) == [ratesmile.curve(CURVE_REQUEST)] * 2
     assert seen == [(1, 1)]
+
+
+def test_client_sends_a_file_with_its_query(client):
+    file, query = b"tenor,rate\n1Y,4.1\n5Y,3.9\n", {"type": "par_swaps", "unit": "percent"}
+    assert client.import_curve(file, query) == ratesmile.import_curve(file, query)
+
+
+def test_value_that_needed_its_unit_is_answered_with_one_so_that_it_can_be_posted_back(client):
+    model = {"type": "bachelier", "vol": "60%"}
+    (result,) = client.price({**PRICE_REQUEST, "model": model}).results
+    smile = client.smile({"forward": 0.04, "expiry": 1, "strikes": [0.04], "model": result.mapped})
+    assert smile.results[0].normal_vol == pytest.approx(0.6, rel=1e-14)
 
 
 def test_request_may_hold_arrays_and_dates(client):

@@ -18,6 +18,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import TypeAdapter, ValidationError
 
+import ratesmile
 from ratesmile import RatesmileError
 from ratesmile.base import units
 from ratesmile.base.limits import Limits
@@ -178,3 +179,15 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(tmp_path):
         finished = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
     print(finished.stdout[-20_000:], finished.stderr)
     assert finished.returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("forward", "strike", "model"),
+    [
+        (0.03, 1e-320, {"type": "sabr", "alpha": 0.05, "beta": 0.5, "rho": -0.3, "nu": 0.4}),
+        (1e-320, 0.03, {"type": "rough_bergomi", "hurst": 0.2, "kappa": 1, "rho": -0.5, "alpha": 0.25}),
+    ],
+)
+def test_rate_next_to_zero_gives_the_intrinsic_value_or_no_price(forward, strike, model):
+    (point,) = ratesmile.smile({"forward": forward, "expiry": 1, "strikes": [strike], "model": model}).results
+    assert point.error or point.call + point.put == pytest.approx(0.03, rel=1e-14)

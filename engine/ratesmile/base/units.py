@@ -7,11 +7,13 @@ import re
 from decimal import Decimal
 from typing import Annotated, NamedTuple
 
-from pydantic import BeforeValidator, PlainValidator
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator
 
 BASIS_POINT = 1e-4
 MAX_YEARS = 200.0
 SAME_TIME = 1e-9  # in years: times this close differ only by rounding
+
+_LARGEST_RATE, _LARGEST_NORMAL_VOL, _LARGEST_BLACK_VOL = 1.0, 0.5, 10.0  # without a unit
 
 _AMOUNT = r"(?:[0-9]{1,20}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:e[+-]?[0-9]{1,2})?"
 _WITH_UNIT = re.compile(rf"\s*([+-]?{_AMOUNT})\s*(%|bps?)\s*", re.IGNORECASE)
@@ -63,20 +65,20 @@ def read_quantity(value: object, largest_bare: float = math.inf, noun: str = "va
 
 
 def _read_rate(value: object) -> float:
-    return read_quantity(value, 1.0, "rate")
+    return read_quantity(value, _LARGEST_RATE, "rate")
 
 
 def _read_normal_vol(value: object) -> float:
-    return read_quantity(value, 0.5, "normal vol")
+    return read_quantity(value, _LARGEST_NORMAL_VOL, "normal vol")
 
 
 def _read_black_vol(value: object) -> float:
-    return read_quantity(value, 10.0, "Black vol")
+    return read_quantity(value, _LARGEST_BLACK_VOL, "Black vol")
 
 
 def _read_strike(value: object) -> float | str:
     if not (isinstance(value, str) and "atm" in value.lower()):
-        return read_quantity(value, 1.0, "strike")
+        return read_quantity(value, _LARGEST_RATE, "strike")
     if not _ATM.fullmatch(value):
         raise ValueError(
             f'cannot read {value[:40]!r}: give "atm", or an offset with a unit such as "atm+50bp"'
@@ -170,13 +172,32 @@ def show_years(years: float) -> str:
     return f"{years:.6g}Y"
 
 
+def _unit_past(largest_bare: float) -> PlainSerializer:
+    """Write with its unit a value that needs one, so that an answer's model can be posted back."""
+
+    def write(value: float) -> float | str:
+        return value if abs(value) <= largest_bare else f"{Decimal(repr(float(value))).scaleb(2):g}%"
+
+    return PlainSerializer(write, when_used="json")
+
+
 _NumberOrText = float | str
 
 # Read at once into decimals or years.
 Quantity = Annotated[float, BeforeValidator(lambda v: read_quantity(v), json_schema_input_type=_NumberOrText)]
-Rate = Annotated[float, BeforeValidator(_read_rate, json_schema_input_type=_NumberOrText)]
-NormalVol = Annotated[float, BeforeValidator(_read_normal_vol, json_schema_input_type=_NumberOrText)]
-BlackVol = Annotated[float, BeforeValidator(_read_black_vol, json_schema_input_type=_NumberOrText)]
+Rate = Annotated[
+    float, BeforeValidator(_read_rate, json_schema_input_type=_NumberOrText), _unit_past(_LARGEST_RATE)
+]
+NormalVol = Annotated[
+    float,
+    BeforeValidator(_read_normal_vol, json_schema_input_type=_NumberOrText),
+    _unit_past(_LARGEST_NORMAL_VOL),
+]
+BlackVol = Annotated[
+    float,
+    BeforeValidator(_read_black_vol, json_schema_input_type=_NumberOrText),
+    _unit_past(_LARGEST_BLACK_VOL),
+]
 Years = Annotated[float, BeforeValidator(_read_years, json_schema_input_type=_NumberOrText)]
 
 # Kept as text where the market decides their meaning.

@@ -104,8 +104,8 @@ class RoughBergomi(SingleRateModel):
     def time_values(
         self, forward: float, expiry: float, strikes: Vector, formula: str, precision: Precision
     ) -> StripValues:
-        level, moneyness = forward + self.shift, (strikes + self.shift) / (forward + self.shift)
         with np.errstate(all="ignore"):  # an overflow leaves NaN, which makes the strike unpriceable
+            level, moneyness = forward + self.shift, (strikes + self.shift) / (forward + self.shift)
             if formula == "conditional_mc" and self.kappa > 0 and self._mean_vol(expiry) != 0:
                 return self._simulated(level, expiry, moneyness, precision)
             return self._from_vols(level, expiry, moneyness, formula)

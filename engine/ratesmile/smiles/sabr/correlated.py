@@ -60,7 +60,7 @@ def correlated_time_values(
     variance = -8 * math.log1p(-min(max(shortfall[0].real, 0.0), 1 - 1e-12))
     killing = frequencies**2 + 0.25
     integrand = (shortfall + np.expm1(-variance / 2 * killing)) / killing
-    integrals, error = fourier_integrals(integrand, _POLE, spacing, np.log(forward / strikes))
+    integrals, error = fourier_integrals(integrand, _POLE, spacing, math.log(forward) - np.log(strikes))
     misses = 4 * np.abs(grid_error) + np.abs(step_error) / 4
     error += spacing * float(misses @ killing**-0.5)
     control = black_time_value(forward, strikes, math.sqrt(variance))
