@@ -28,6 +28,7 @@ from ratesmile_service.dispatcher import Dispatcher
 from ratesmile_service.endpoint import Endpoint
 from ratesmile_service.errors import Busy, MethodNotAllowed, NotFound, problem_response
 from ratesmile_service.events import EVENT_STREAM
+from ratesmile_service.lingering import Lingering
 from ratesmile_service.logs import log, log_failure
 from ratesmile_service.monitoring import PROBES, Metrics, Monitoring
 from ratesmile_service.openapi import document, offered_types
@@ -174,6 +175,7 @@ def _add_middleware(app: FastAPI, service: Service) -> None:
     app.add_middleware(
         Monitoring, metrics=service.metrics, paths=paths | {route.path for route in service.routes}
     )
+    app.add_middleware(Lingering)
 
 
 async def _refuse(request: Request, error: RatesmileError) -> Response:

@@ -23,7 +23,6 @@ _STREAM_HEADERS = [
 ]
 _PROGRESS_SECONDS = 0.1
 _KEEP_ALIVE_TICKS = 100  # proxies close a stream that stays silent
-_DISCARD_BYTES, _DISCARD_SECONDS = 512_000_000, 0.8
 
 
 class Disconnected(Cancelled):
@@ -72,25 +71,24 @@ class Endpoint:
     async def _read(self, headers: Headers, receive: Receive) -> bytes:
         name, seconds = self._route.body_limit, self._settings.max_upload_seconds
         limit = getattr(self._settings, name)
-        declared = int(headers.get("content-length", 0))
-        if declared > limit and "expect" in headers:  # this caller waits for our word before sending
+        if int(headers.get("content-length", 0)) > limit:
             raise past_limit("the body", name, limit)
         chunks: list[bytes] = []
-        size, stream = 0, _chunks(receive)
+        size, has_more = 0, True
         try:
             async with asyncio.timeout(seconds):
-                async for chunk in stream:
-                    if max(declared, size + len(chunk)) > limit:
+                while has_more:
+                    message = await receive()
+                    if message["type"] == "http.disconnect":
+                        raise Disconnected("the caller has gone")
+                    chunk, has_more = message.get("body", b""), message.get("more_body", False)
+                    if size + len(chunk) > limit:
                         raise past_limit("the body", name, limit)
                     self._dispatcher.hold(len(chunk))
                     size += len(chunk)
                     chunks.append(chunk)
         except TimeoutError:
             raise TimedOut(f"the body took longer than the limit max_upload_seconds of {seconds:g}") from None
-        except RatesmileError:
-            chunks.clear()
-            await _discard(stream)
-            raise
         finally:
             self._dispatcher.release(size)
         return b"".join(chunks)
@@ -99,29 +97,6 @@ class Endpoint:
         while (await receive())["type"] != "http.disconnect":
             pass
         self._dispatcher.stop(job, Disconnected("the caller has gone"))
-
-
-async def _chunks(receive: Receive) -> AsyncIterator[bytes]:
-    has_more = True
-    while has_more:
-        message = await receive()
-        if message["type"] == "http.disconnect":
-            raise Disconnected("the caller has gone")
-        has_more = message.get("more_body", False)
-        yield message.get("body", b"")
-
-
-async def _discard(stream: AsyncIterator[bytes]) -> None:
-    """Most clients read no answer until they have sent the whole body, and would see a broken pipe."""
-    size = 0
-    try:
-        async with asyncio.timeout(_DISCARD_SECONDS):
-            async for chunk in stream:
-                size += len(chunk)
-                if size > _DISCARD_BYTES:
-                    return
-    except TimeoutError:
-        return
 
 
 async def _events(job: Job, scope: Scope) -> AsyncIterator[bytes]:

@@ -110,6 +110,7 @@ def test_cancelling_a_request_leaves_its_twin_running(clustered, toy, background
     assert twin.result().content == spread(toy).content
 
 
+@pytest.mark.slow
 def test_requests_cancelled_at_any_moment_leave_the_cluster_sound(clustered, toy, background):
     client, _ = clustered
     steady = background(spread, client, tasks=200)
@@ -130,6 +131,7 @@ def test_worker_killed_mid_run_loses_nothing(clustered, toy, background, tmp_pat
     assert answer.result().content == spread(toy).content
 
 
+@pytest.mark.slow
 def test_lost_scheduler_gives_503_until_it_returns(dask, toy, background, tmp_path):
     scheduler, worker = dask.scheduler(), dask.worker()
     with running(TOY_ROUTES, dask_scheduler=dask.address, dask_timeout_seconds=PATIENCE) as (client, _):
@@ -146,6 +148,7 @@ def test_lost_scheduler_gives_503_until_it_returns(dask, toy, background, tmp_pa
         assert spread(client).content == spread(toy).content
 
 
+@pytest.mark.slow
 def test_cluster_with_no_workers_gives_503(dask):
     dask.scheduler()
     with running(TOY_ROUTES, dask_scheduler=dask.address, dask_timeout_seconds=1) as (client, _):

@@ -68,6 +68,7 @@ def test_excess_gets_413_that_names_the_limit(strict, path, body, limit):
     assert metric(strict, "held_bytes") == 0
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is Linux's RLIMIT_DATA")
 def test_under_a_2_gb_cap_each_excess_is_refused_and_the_next_request_answered():
     import resource
@@ -90,11 +91,12 @@ def test_building_schedules_is_declared_as_it_goes():
     assert 0 < runtime.memory_bytes < 1e7  # of the 64 MB that they would take
 
 
-def test_client_that_sends_all_before_it_reads_still_gets_the_413(strict):
+@pytest.mark.parametrize(("path", "code"), [("/v1/curve", "too_large"), ("/v1/none", "not_found")])
+def test_client_that_sends_all_before_it_reads_still_gets_its_refusal(strict, path, code):
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with pytest.raises(urllib.error.HTTPError) as refusal:
-        opener.open(str(strict.base_url.join("/v1/curve")), b" " * 20_000_000, PATIENCE)
-    assert json.load(refusal.value)["code"] == "too_large"
+        opener.open(str(strict.base_url.join(path)), b" " * 20_000_000, PATIENCE)
+    assert json.load(refusal.value)["code"] == code
 
 
 def test_client_that_asks_first_is_refused_before_it_sends(strict):
