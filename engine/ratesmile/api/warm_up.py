@@ -42,7 +42,10 @@ REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.price, {**SIMULATED, "instruments": [CASH], "model": SABR_LMM}),
     (ratesmile.price, {**SIMULATED, "instruments": CALLABLES, "model": BERGOMI_SMM}),
     (ratesmile.price, {**SIMULATED, "instruments": [CMS], "model": SABR_LMM}),
-    (ratesmile.price, {"market": MARKET, "instruments": [CMS], "model": SABR_LMM}),
+    (
+        ratesmile.price,
+        {"market": MARKET, "instruments": [CMS], "model": SABR_LMM, "method": {"type": "approximation"}},
+    ),
     (ratesmile.smile, {**STRIP, "model": SABR}),
     (ratesmile.smile, {**STRIP, "model": {**SABR, "rho": 0}}),
     (ratesmile.smile, {**STRIP, "model": SABR, "method": {"type": "approximation", "formula": "hagan"}}),
