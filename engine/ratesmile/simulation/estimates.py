@@ -102,6 +102,10 @@ def _slopes(covariance: Matrix, control_means: Matrix) -> Matrix:
     deviations = np.sqrt(np.maximum(np.einsum("eii->ei", covariance)[:, 1:], 0.0))
     scales = 1 / np.where(deviations > _LEAST_DEVIATION * np.abs(control_means), deviations, np.inf)
     correlation = covariance[:, 1:, 1:] * scales[:, :, None] * scales[:, None, :]
-    inverse = np.linalg.pinv(correlation, _LEAST_EIGENVALUE, hermitian=True)
+    values, vectors = np.linalg.eigh(correlation)
+    # A weak direction fades out. Cut off at once, it would make a price jump under a small bump.
+    least = np.maximum(_LEAST_EIGENVALUE * values[:, -1:], 1e-300)
+    fading = np.clip(2 * values / least - 1, 0.0, 1.0)
+    inverse = (vectors * (fading / np.maximum(values, least / 2))[:, None, :]) @ vectors.transpose(0, 2, 1)
     slopes = scales * np.einsum("eij,ej->ei", inverse, scales * covariance[:, 0, 1:])
     return np.where(broken[:, None], np.nan, slopes)
