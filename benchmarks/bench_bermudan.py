@@ -1,6 +1,5 @@
 """A 10-year annual Bermudan at the money: against NumPy, the upper bound's cost, and memory."""
 
-import tracemalloc
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 import ratesmile
 from benchmarks import bermudan_numpy
 from benchmarks.bench_rough import ALPHA, CORRELATION, FORWARD, HURST, KAPPA, PERIODS, RHO, SETTING
-from benchmarks.timing import Figure, race, threads
+from benchmarks.timing import Figure, peak_memory, race, threads
 
 END, PATHS = 10, 65_536
 BERMUDAN = {"type": "bermudan_swaption", "exercises": [*range(1, END)], "end": END, "strike": FORWARD}
@@ -28,14 +27,6 @@ def plain(paths):
     return bermudan_numpy.bermudan(model, END, FORWARD, 1, 8, 8192, paths)
 
 
-def peak_memory(paths):
-    tracemalloc.start()
-    ours(paths)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def measure() -> Iterator[Figure]:
     lower, both, short, long = race(
         ours, lambda: ours(upper_bound=True), lambda: plain(4096), lambda: plain(4096 + PATHS), rounds=2
@@ -53,5 +44,5 @@ def measure() -> Iterator[Figure]:
     yield Figure("Both bounds against the lower alone", both / lower, at_most=3)
     gap = np.mean([each.upper_bound / each.price - 1 for each in results])
     yield Figure("The rough payer's gap", 100 * gap, unit="%", at_most=1.25)
-    small, large = peak_memory(PATHS), peak_memory(10 * PATHS)
+    small, large = (peak_memory(ours, count) for count in (PATHS, 10 * PATHS))
     yield Figure("Memory at ten times the paths", large / small, at_most=1.1, detail=f"{large / 1e6:.0f} MB")

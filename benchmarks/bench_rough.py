@@ -1,14 +1,13 @@
 """The rough model: mapped smiles and the full simulation against NumPy, and how the simulation scales."""
 
 import time
-import tracemalloc
 from collections.abc import Iterator
 
 import numpy as np
 
 import ratesmile
 from benchmarks import rough_numpy
-from benchmarks.timing import Figure, race, threads
+from benchmarks.timing import Figure, peak_memory, race, threads
 
 PERIODS, FORWARD, HURST, KAPPA, ALPHA, RHO = 11, 0.04, 0.2, 1.15, 0.26, -0.5
 OFFSETS = np.array([-200, -100, -50, -25, 0, 25, 50, 100, 200]) * 1e-4
@@ -43,14 +42,6 @@ def simulation(paths, workers=1):
     )
 
 
-def peak_memory(paths):
-    tracemalloc.start()
-    simulation(paths)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def smiles() -> Iterator[Figure]:
     swaps = [{"expiry": e, "tenor": t} for e in range(1, PERIODS) for t in range(1, PERIODS + 1 - e)]
     request = SETTING | {"instruments": [option for swap in swaps for option in smile_book(**swap)]}
@@ -83,7 +74,7 @@ def full_model() -> Iterator[Figure]:
     detail = f"{paths / ours:,.0f} paths of 40 steps a second; NumPy {paths / theirs:,.0f}"
     yield Figure("A simulated 5Y x 5Y smile, against NumPy", theirs / ours, at_least=4, detail=detail)
     yield Figure("Time at ten times the paths", tenfold / ours, at_most=11)
-    small, large = peak_memory(paths), peak_memory(10 * paths)
+    small, large = (peak_memory(simulation, count) for count in (paths, 10 * paths))
     yield Figure("Memory at ten times the paths", large / small, at_most=1.1, detail=f"{large / 1e6:.1f} MB")
     one, two = race(
         lambda: simulation(16 * paths), lambda: simulation(16 * paths, 2), clock=time.perf_counter

@@ -3,6 +3,7 @@
 import functools
 import math
 import time
+import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -47,6 +48,15 @@ def race(
             if lap:
                 best[index] = min(best[index], clock() - start)
     return best
+
+
+def peak_memory(run: Callable[[int], object], size: int) -> int:
+    """In bytes."""
+    tracemalloc.start()
+    run(size)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 @functools.cache

@@ -106,6 +106,13 @@ def test_a_semi_nested_canary_lies_between_the_regression_bounds(changes, monkey
         assert exact.exercise_probabilities == pytest.approx(bounds.exercise_probabilities, abs=0.02)
 
 
+def test_a_semi_nested_canary_is_smooth_in_the_variance_factor():
+    book = [bermudan([1, 4], 11, 0.04)]
+    prices = [priced(BERGOMI | {"x": x}, book, FEW)[0].price for x in (0, 0.02, 0.04, 0.06)]
+    curvatures = np.diff(prices, 2)
+    assert 0 < curvatures[0] == pytest.approx(curvatures[1], rel=0.2)
+
+
 def test_a_canary_that_the_model_cannot_value_from_its_state_takes_the_regression():
     two_curves = MARKET | {"projection_curve": {"type": "flat", "rate": 0.042}}
     for terms, market in ((bermudan([1, 2], 4), MARKET), (bermudan([1, 2], 11), two_curves)):

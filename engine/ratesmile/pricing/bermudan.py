@@ -53,7 +53,9 @@ class EntryRight:
         self.legs = [declare_legs(sheet, Fixing(each.swap, each.time)) for each in exercises]
         sheet.expiries.update(each.time for each in exercises if each.time > 0)
         self._time_values = [declare_time_value(sheet, legs, strike) for legs in self.legs]
-        self.right = self._direct(sheet, context) or declare_right(sheet, self._problem(sheet))
+        self.right = self._direct(sheet, context) or declare_right(
+            sheet, self._problem(sheet), context.runtime
+        )
 
     def europeans(self, estimates: Estimates) -> Matrix:
         """Shape (exercises, samples)."""
@@ -93,9 +95,11 @@ class EntryRight:
             if (table := direct.tabulate(european)) is None:
                 return None
             stop = direct.declare_last_stop(sheet, self.legs[-1], *terms, 1)
-            now, later = (declare_legs(sheet, Fixing(each.swap, first.time)) for each in self.choices)
+            swaps = [sheet.grid.swap_rate(each.swap) for each in self.choices]
             state = sheet.state(first.time, european.period)
-            value = direct.declare_canary(sheet, (now, later), state, stop, (*terms, european.reach, table))
+            value = direct.declare_canary(
+                sheet, first.time, swaps, state, stop, (*terms, european.reach, table)
+            )
         stops = declare_stops(sheet, stop, len(self.choices), last.time, last.swap.last_payment)
         return Right(value, value, *stops)
 

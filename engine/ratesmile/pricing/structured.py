@@ -111,7 +111,7 @@ class _Trade:
             sign = -contract.holder * contract.sign
             self._right = EntryRight(sheet, contract.calls, contract.formula.on(0.0), sign, pricer.context)
         elif contract.calls:
-            self._right = declare_right(sheet, _cancellation(contract, sheet.grid))
+            self._right = declare_right(sheet, _cancellation(contract, sheet.grid), pricer.context.runtime)
 
     def coupons(self, estimates: Estimates, halved_cap: bool = False) -> Matrix:
         """Each period's value, shape (periods, samples)."""

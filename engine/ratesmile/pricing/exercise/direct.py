@@ -1,11 +1,14 @@
 """Rights with no rule to train: one date, or two where the model values a European from its state."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from ratesmile.base.arrays import Indices, Matrix, Reals
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.runtime import Runtime
+from ratesmile.market.grid import SwapRate
 from ratesmile.models.dynamics import StateEuropean
 from ratesmile.pricing.exercise.direct_kernels import MONEYNESS_WIDTH, write_canary, write_last_stop
 from ratesmile.products.option_payoffs import RateLegs
@@ -62,13 +65,16 @@ def tabulate(european: StateEuropean) -> Matrix | None:
 
 def declare_canary(
     sheet: Sheet,
-    legs: tuple[RateLegs, RateLegs],
+    time: float,
+    swaps: Sequence[SwapRate],
     state: int,
     stop: int,
     terms: tuple[float, float, float, Matrix],
 ) -> int:
-    """The estimate. `legs` are both swaps' at the first date; `terms` the strike, sign, reach and table."""
-    controls, value = (*legs[0], *legs[1]), sheet.new_column()
-    columns = np.array([*(control.column for control in controls), state, value, stop])
+    """The estimate, from both swaps at the first date. `terms` are the strike, sign, reach and table."""
+    first, later = (np.array([swap.floating, swap.annuity]) for swap in swaps)
+    rows = [sheet.row(time, leg) for leg in (*first, *later, *(first - later))]
+    value = sheet.new_column()
+    columns = np.array([*(row.column for row in rows[:4]), state, value, stop])
     sheet.stage(DirectStage).canaries.append((columns, *terms))
-    return sheet.estimate(value, controls)
+    return sheet.estimate(value, tuple(rows[2:]))  # the two swaps' own legs are too nearly collinear

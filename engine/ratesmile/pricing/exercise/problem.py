@@ -25,6 +25,7 @@ _FEWEST_HEDGES = 24
 _MOST_DOUBLINGS = 12
 _LONGEST_SEGMENT = 1.1  # in years
 _SLACK = 0.05
+_ROW_WORK = 5e4
 
 Flows = Callable[[Sheet], list[tuple[int, float]]]  # declares deflated amounts: their columns and weights
 
@@ -50,6 +51,12 @@ class Problem:
     @property
     def basis(self) -> Basis:
         return basis_for(*self.mix.shape)
+
+    @property
+    def declaring_work(self) -> float:
+        """Of its rows, on the book's sheet and again on its training sheet."""
+        points = _FEWEST_HEDGES + _HEDGES_A_YEAR * self.nodes[-1].time + 2 * len(self.nodes)
+        return _ROW_WORK * points * (2 + 2 * len(self.nodes[0].swaps))
 
     def declare(self, sheet: Sheet) -> Layout:
         lattice = _lattice(self.grid, self.nodes[-1].time)

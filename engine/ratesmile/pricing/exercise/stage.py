@@ -63,6 +63,9 @@ class ExerciseStage(Stage):
     def finish(self, source: PathSource, runtime: Runtime) -> float:
         if self.policies is None:
             self.policies = train(self._problems, source, runtime)
+        for policy, entry in zip(self.policies, self._entries, strict=True):  # the kernels check no index
+            shape = (len(entry.layout.aims), len(entry.basis.hedge_terms))
+            assert policy.hedges.shape == shape, "a policy serves only the dates that it was trained on"
         self._problems = []  # they hold the market, which workers have no use for
         return sum(hedging_work(entry.basis, entry.layout) for entry in self._entries)
 
@@ -101,7 +104,8 @@ def declare_stops(
     return [sheet.estimate(column) for column in outputs], sheet.estimate(bond)
 
 
-def declare_right(sheet: Sheet, problem: Problem) -> Right:
+def declare_right(sheet: Sheet, problem: Problem, runtime: Runtime) -> Right:
+    runtime.charge(problem.declaring_work, pointer="/instruments")
     lower, upper, stop = sheet.stage(ExerciseStage).add(sheet, problem).tolist()
     times = [node.time for node in problem.nodes if node.may_stop]
     sheet.expiries.update(time for time in times if time > 0)
