@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 import jiter
+import pydantic_core
 
 from ratesmile.base.schema import Schema
 from ratesmile_service.errors import Malformed, past_limit
@@ -24,12 +25,13 @@ def decode(body: bytes, max_values: int) -> Any:
         raise Malformed(f"the body is not valid JSON: {str(error)[:200]}") from None
 
 
-def encode(answer: Schema) -> bytes:
+def encode(answer: Schema | dict[str, Any]) -> bytes:
     """Only the fields that were set, so that a result holds just those that apply to it."""
-    text = answer.__pydantic_serializer__.to_json(answer, exclude_unset=True, by_alias=True)
+    if isinstance(answer, dict):  # its own nulls stay: this drops only those of the models inside it
+        text = pydantic_core.to_json(answer, exclude_none=True)
+    else:
+        text = answer.__pydantic_serializer__.to_json(answer, exclude_unset=True, by_alias=True)
     # The last guard: a NaN or an Infinity is our fault, and must raise. The words may also stand in an id.
-    if (b"N" in text and b"NaN" in text) or (
-        b"I" in text and b"Infinity" in text
-    ):  # one byte is found faster
+    if any(word[:1] in text and word in text for word in (b"NaN", b"Infinity")):  # one byte is found faster
         jiter.from_json(text, allow_inf_nan=False)
     return text

@@ -19,7 +19,11 @@ class Route:
     body_limit = "max_body_bytes"
     media_type = "application/json"
 
-    def __init__(self, name: str, function: Callable[..., Schema]) -> None:
+    def __init__(
+        self, name: str, function: Callable[..., Schema], plain: Callable[..., dict[str, Any]] | None = None
+    ) -> None:
+        """`plain` gives the function's answer as plain data, where that is much faster to write."""
+        self._answer = plain or function
         self.name = name
         self.path = f"/v1/{name}"
         self.function = function
@@ -30,8 +34,10 @@ class Route:
             kind for hint in hints.values() for kind in (hint, *typing.get_args(hint)) if _is_schema(kind)
         )
 
-    def answer(self, body: bytes, query: bytes, settings: Settings, runtime: Runtime) -> Schema:
-        return self.function(decode(body, settings.max_json_values), runtime=runtime)
+    def answer(
+        self, body: bytes, query: bytes, settings: Settings, runtime: Runtime
+    ) -> Schema | dict[str, Any]:
+        return self._answer(decode(body, settings.max_json_values), runtime=runtime)
 
 
 class FileRoute(Route):

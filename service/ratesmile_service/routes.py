@@ -1,10 +1,11 @@
 """The POST routes: one line for each. The app, the OpenAPI file and the clients all follow this table."""
 
 import ratesmile
+from ratesmile.api.price import price_fields
 from ratesmile_service.route_types import FileRoute, Route
 
 ROUTES: tuple[Route, ...] = (
-    Route("price", ratesmile.price),
+    Route("price", ratesmile.price, price_fields),
     Route("calibrate", ratesmile.calibrate),
     Route("map", ratesmile.map_swaps),
     Route("smile", ratesmile.smile),

@@ -33,6 +33,14 @@ class PriceAnswer(ListAnswer):
 
 def price(request: PriceRequest | Mapping[str, Any], *, runtime: Runtime | None = None) -> PriceAnswer:
     """Price a book, by approximation or by one simulation of the full model."""
+    fields = price_fields(request, runtime=runtime)
+    return PriceAnswer.model_validate(fields | {"results": PriceResult.validate_many(fields["results"])})
+
+
+def price_fields(
+    request: PriceRequest | Mapping[str, Any], *, runtime: Runtime | None = None
+) -> dict[str, Any]:
+    """The same answer as plain data, which a large book writes to JSON in a fraction of the time."""
     runtime, notices = runtime or Runtime(), Notices()
     request = validate(PriceRequest, request, runtime.limits)
     market = request.market.resolve(runtime.limits, notices)
@@ -43,7 +51,5 @@ def price(request: PriceRequest | Mapping[str, Any], *, runtime: Runtime | None 
     market.warn_past_curves(
         max((each.last_time for each in priced if not isinstance(each, Unpriceable)), default=0.0), notices
     )
-    results = PriceResult.validate_many(result_fields(request.instruments, book, valuation))
-    return PriceAnswer.model_validate(
-        {"results": results, "failed": len(valuation.failures), "warnings": notices.listed()}
-    )
+    results = result_fields(request.instruments, book, valuation)
+    return {"warnings": notices.listed(), "failed": len(valuation.failures), "results": results}
