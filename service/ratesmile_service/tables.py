@@ -86,7 +86,7 @@ def printable(text: str) -> str:
 
 def _shown(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:,.2f}" if 1e5 <= abs(value) < 1e15 else f"{value:.7g}"
+        return f"{value:,.2f}" if 1e3 <= abs(value) < 1e15 else f"{value:.7g}"
     return "" if value is None else printable(str(value))
 
 

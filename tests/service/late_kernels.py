@@ -1,15 +1,11 @@
 """Prints each kernel, or variant of one, that the reference cases need and the warm-up leaves out."""
 
-import contextlib
 import gc
-import json
 
 from numba.core.dispatcher import Dispatcher
 
-from ratesmile import RatesmileError
 from ratesmile.api.warm_up import warm_up
-from ratesmile_service.routes import ROUTES
-from tests.service.servers import ROOT
+from tests.service.samples import JSON_ROUTES, sound_requests
 
 
 def loaded():
@@ -24,14 +20,8 @@ def loaded():
 if __name__ == "__main__":
     warm_up()
     warm = loaded()
-    functions = {route.path: route.function for route in ROUTES}
-    for file in sorted((ROOT / "tests" / "cases").glob("*.json")):
-        for case in json.loads(file.read_text(encoding="utf-8")):
-            request = case["request"]
-            if "paths" in request.get("method", ()):
-                request["method"]["paths"] = 4096
-            with contextlib.suppress(RatesmileError):
-                if case["route"] in functions:
-                    functions[case["route"]](request)
+    for route in JSON_ROUTES:
+        for request in sound_requests(route, paths=2048):
+            route.function(request)
     for name in sorted(loaded() - warm):
         print(name)

@@ -10,6 +10,7 @@ import sys
 import httpx
 import pytest
 
+from tests.service.samples import JSON_ROUTES, sound_requests
 from tests.service.servers import (
     CURVE_REQUEST,
     ENVIRONMENT,
@@ -93,6 +94,14 @@ def test_cluster_prices_to_the_same_bits_as_threads(clustered, toy, method):
     expected = toy.post("/v1/price", json=request)
     assert expected.json()["failed"] == 0
     assert clustered[0].post("/v1/price", json=request).content == expected.content
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("route", JSON_ROUTES, ids=lambda route: route.name)
+def test_cluster_gives_the_same_bytes_for_every_model_and_product(clustered, toy, route):
+    for request in sound_requests(route, paths=18_000):  # enough for two tasks
+        expected = toy.post(route.path, json=request).raise_for_status()
+        assert clustered[0].post(route.path, json=request).content == expected.content, request
 
 
 def test_refusal_on_a_worker_reaches_the_caller(clustered):

@@ -26,9 +26,7 @@ from ratesmile.base.runtime import Runtime
 from ratesmile_service.client_protocol import read
 from ratesmile_service.codec import decode, encode
 from ratesmile_service.errors import Malformed
-from ratesmile_service.openapi import document, forms
-from ratesmile_service.route_types import FileRoute
-from ratesmile_service.routes import ROUTES
+from tests.service.samples import JSON_ROUTES, schema_example, sound_requests
 from tests.service.servers import ROOT, running
 
 FACTOR = int(os.environ.get("RATESMILE_FUZZ_FACTOR", 1))
@@ -99,25 +97,6 @@ def test_body_parser_agrees_with_the_standard_one_or_refuses(body):
         assert json.dumps(decode(body, 1000)) == json.dumps(json.loads(body))
 
 
-def schema_example(route):
-    openapi = document(ROUTES)
-    body = openapi["paths"][route.path]["post"]["requestBody"]["content"]["application/json"]["schema"]
-    request = next(forms(openapi, body))
-    return {name: request["properties"][name]["examples"][0] for name in request["required"]}
-
-
-def starting_points(route):
-    yield schema_example(route)
-    for file in sorted((ROOT / "tests" / "cases").glob("*.json")):
-        for case in json.loads(file.read_text(encoding="utf-8")):
-            if case["route"] == route.path and case.get("status", 200) == 200:
-                request = case["request"]
-                if request.get("method", {}).get("type") == "monte_carlo":
-                    request["method"] |= {"paths": 2048}
-                    request["method"].pop("target_std_error", None)
-                yield request
-
-
 def mutate(request, chance):
     """Changes one value in place, at the end of a random walk down the request, and says what it did."""
     node, pointer = request, ""
@@ -136,9 +115,6 @@ def mutate(request, chance):
     return f"{pointer} = {node[key]!r}"
 
 
-JSON_ROUTES = [route for route in ROUTES if not isinstance(route, FileRoute)]
-
-
 @pytest.mark.parametrize("route", JSON_ROUTES, ids=lambda route: route.name)
 def test_example_in_the_docs_is_answered(route, service):
     response = service.post(route.path, json=schema_example(route))
@@ -148,7 +124,7 @@ def test_example_in_the_docs_is_answered(route, service):
 @pytest.mark.parametrize("route", JSON_ROUTES, ids=lambda route: route.name)
 def test_sound_request_with_an_extreme_value_gets_an_answer_or_a_refusal(route):
     """Requests drawn from the schema alone seldom pass validation. These reach the kernels."""
-    chance, starts, faults = random.Random(FACTOR), list(starting_points(route)), {}
+    chance, starts, faults = random.Random(FACTOR), list(sound_requests(route, paths=2048)), {}
     for _ in range((10 + len(starts)) * FACTOR):
         index = chance.randrange(len(starts))
         request = copy.deepcopy(starts[index])

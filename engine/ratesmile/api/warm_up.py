@@ -27,6 +27,7 @@ BERMUDAN = {"type": "bermudan_swaption", "exercises": [0.5, 1], "end": 2, "strik
 STRUCTURED = {"type": "structured_swap", "start": 1, "end": 2, "period": 1, "coupon": {"long_tenor": 1}}
 CALLABLES = [BERMUDAN, {**BERMUDAN, "fixed_period": 0.5}, STRUCTURED]
 CMS = {"type": "cms_spread_option", "expiry": 0.5, "long_tenor": 1.5, "short_tenor": 1, "strike": 0}
+CMS_CALL = {"type": "cms_option", "expiry": 1, "tenor": 1, "side": "call", "strike": 0.04}
 
 REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.curve, {"market": MARKET, "times": [1]}),
@@ -46,6 +47,7 @@ REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
         ratesmile.price,
         {"market": MARKET, "instruments": [CMS], "model": SABR_LMM, "method": {"type": "approximation"}},
     ),
+    (ratesmile.price, {"market": MARKET, "instruments": [CMS_CALL], "model": CUBE}),
     (ratesmile.smile, {**STRIP, "model": SABR}),
     (ratesmile.smile, {**STRIP, "model": {**SABR, "rho": 0}}),
     (ratesmile.smile, {**STRIP, "model": SABR, "method": {"type": "approximation", "formula": "hagan"}}),
