@@ -37,6 +37,9 @@ class Limits(NamedTuple):
 
 LIMITS = {
     "rough_fmm": Limits(3.1, 2.3, 1.6),
+    "sabr_lmm": Limits(7.0, 2.7),
+    "rebonato_lmm": Limits(2.7, 1.8),
+    "heston_lmm": Limits(2.9, 2.35, 1.5),
     "bergomi_smm": Limits(4.6, 3.7),
 }
 

@@ -34,7 +34,7 @@ class CalibrateRequest(Schema):
         {"type": "rough_fmm", "grid": {"end": "6Y", "period": "1Y"}},
     )
     quotes: Items[Quote] = doc(
-        "Swaptions, caps and floors. Send them all: the strategy takes what it needs.",
+        "Swaptions, caps, floors and CMS spread options. Send them all: the strategy takes what it needs.",
         NO_UNIT,
         EXAMPLE_QUOTES,
         min_length=1,

@@ -44,6 +44,7 @@ class Job:
 class Fitted(NamedTuple):
     values: Values
     targets: Targets  # what the strategy aimed at
+    spreads: Targets = Targets(())  # and any CMS spread options, which the sheet has no vols for
 
 
 class Calibrator(ABC):

@@ -23,7 +23,8 @@ def describe(row: Target) -> str:
     if len(row.fixings) > 1:
         return f"the cap to {last.swap.end.time:.3g}Y at {row.strike:.3%}"
     strike = "the money" if abs(row.offset) <= AT_THE_MONEY else f"{row.offset / BASIS_POINT:+.4g} bp"
-    return f"{first.expiry:.3g}Y × {show_years(first.swap.tenor)} at {strike}"
+    less = f" less {show_years(row.less.swap.tenor)}" if row.less else ""
+    return f"{first.expiry:.3g}Y × {show_years(first.swap.tenor)}{less} at {strike}"
 
 
 def warn_of_quotes(quotes: Targets, notices: Notices) -> None:

@@ -29,7 +29,9 @@ def fit_model(calibrator: Calibrator) -> tuple[Any, dict[str, Any]]:
         raise invalid("/quotes", message) from None
     diagnosis.warn_of_parameters(calibrator, fitted.values, notices)
 
-    used = _used_quotes(calibrator, fitted.targets, strategy)
+    for place in fitted.spreads.places.tolist():
+        del sheet.reasons[place]
+    used = _used_quotes(calibrator, fitted.targets, strategy) + fitted.spreads
     repriced = reprice(sheet, set(used.places.tolist()), Context(job.market, dynamics, job.runtime, notices))
     lost = np.isnan(repriced.vols[used.places])
     for place in used.places[lost].tolist():
@@ -49,7 +51,7 @@ def fit_model(calibrator: Calibrator) -> tuple[Any, dict[str, Any]]:
         "converged": bool(calibrator.converged and error is not None and error < _FAILED * used.vols.mean()),
         "rmse_normal_vol": error,
         "rmse_black_vol": black_vol_error(used, vols, dynamics.black_shift),
-        "quotes": quote_rows(sheet, repriced.vols, np.isin(np.arange(len(sheet.quotes)), used.places)),
+        "quotes": quote_rows(sheet, repriced.vols, used),
     }
 
 

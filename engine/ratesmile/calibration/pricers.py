@@ -84,7 +84,7 @@ class MappedPricer(QuotePricer):
     any others shape the smile, but move too little for their slopes to count.
     """
 
-    bumps: ClassVar[tuple[float, ...]]  # each is tried the other way where it gives no price
+    bumps: tuple[float, ...]  # each is tried the other way where it gives no price
 
     @abstractmethod
     def mapped(self, dynamics: Dynamics) -> Matrix:

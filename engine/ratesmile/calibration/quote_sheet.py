@@ -48,7 +48,8 @@ class QuoteSheet:
             try:
                 if isinstance(contract, Unpriceable):
                     raise contract
-                assert isinstance(contract, OptionContract)
+                if not isinstance(contract, OptionContract):
+                    raise Unpriceable("only the strategy `spread` of sabr_lmm takes a CMS spread option")
                 rows.append(_target(place, quote, contract, black_shift, market))
             except Unpriceable as failure:
                 reasons[place] = failure.message
@@ -126,7 +127,7 @@ def _target(
     else:
         gains, (calls, puts) = np.subtract(forwards, strike), contract.holding
         intrinsic = float((calls * np.maximum(gains, 0) + puts * np.maximum(-gains, 0)) @ annuities)
-        figure = _time_value(_unit_price(quote, fixings[0].expiry, len(fixings), market), intrinsic) / (
+        figure = time_value_of(unit_price(quote, fixings[0].expiry, len(fixings), market), intrinsic) / (
             calls + puts
         )
     return Target(
@@ -145,7 +146,7 @@ def _discount(market: ResolvedMarket, time: float) -> float:
     return float(market.discount.discounts(np.array([time]))[0])
 
 
-def _unit_price(quote: Quote, expiry: float, options: int, market: ResolvedMarket) -> float:
+def unit_price(quote: Quote, expiry: float, options: int, market: ResolvedMarket) -> float:
     if quote.notional == 0:
         raise Unpriceable("with a notional of 0, its price says nothing")
     if quote.price is not None:
@@ -155,7 +156,7 @@ def _unit_price(quote: Quote, expiry: float, options: int, market: ResolvedMarke
     return quote.figure / quote.notional * _discount(market, expiry)
 
 
-def _time_value(price: float, intrinsic: float) -> float:
+def time_value_of(price: float, intrinsic: float) -> float:
     if not price - intrinsic > _PRICE_ROUNDING * intrinsic:
         raise Unpriceable(
             f"it has no time value: for a notional of 1 its price is {price:.6g}, "

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from ratesmile.base.schema import NO_UNIT, Number, Schema, doc, refuse
 from ratesmile.base.units import RATE_UNIT, BlackVol, NormalVol, Rate
+from ratesmile.products.cms import CmsSpreadOption
 from ratesmile.products.options import CapOrFloor, Swaption
 
 Measure = Literal["normal_vol", "black_vol", "price", "forward_premium"]
@@ -64,7 +65,19 @@ class CapQuote(Quoted, CapOrFloor):
     """A cap or a floor, with exactly one of `normal_vol`, `black_vol`, `price` and `forward_premium`."""
 
 
-Quote = Annotated[SwaptionQuote | CapQuote, Field(discriminator="type")]
+class SpreadQuote(Quoted, CmsSpreadOption):
+    """A CMS spread option, with exactly one of `normal_vol`, `price` and `forward_premium`."""
+
+    @model_validator(mode="after")
+    def _check_option(self) -> Self:
+        if self.black_vol is not None:
+            refuse("a spread can be negative, so it has no Black vol; give its normal_vol", "black_vol")
+        if self.side == "rate":
+            refuse("a quote must be an option: a call or a put", "side")
+        return self
+
+
+Quote = Annotated[SwaptionQuote | CapQuote | SpreadQuote, Field(discriminator="type")]
 
 EXAMPLE_QUOTES = [
     {"type": "swaption", "expiry": "1Y", "tenor": "5Y", "strike": "atm", "normal_vol": 0.0101},

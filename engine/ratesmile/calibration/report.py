@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ratesmile.base.arrays import Flags, Vector
+from ratesmile.base.arrays import Vector
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.notices import Notices
 from ratesmile.base.schema import NO_UNIT, Schema, Switch, doc
@@ -78,12 +78,13 @@ def black_vol_error(used: Targets, model_vols: Vector, shift: float) -> float | 
     if not used:
         return None
     model, market = (used.implied_vols(used.values_at(vols), shift) for vols in (model_vols, used.vols))
-    return root_mean_square(model - market)
+    return root_mean_square((model - market)[[row.less is None for row in used.rows]])
 
 
-def quote_rows(sheet: QuoteSheet, model_vols: Vector, used: Flags) -> list[dict[str, Any]]:
-    market_vols = dict(zip(sheet.targets.places.tolist(), sheet.targets.vols.tolist(), strict=True))
-    columns = (sheet.quotes, sheet.book.contracts, model_vols.tolist(), used.tolist())
+def quote_rows(sheet: QuoteSheet, model_vols: Vector, used: Targets) -> list[dict[str, Any]]:
+    market_vols = {row.place: row.vol for row in (*sheet.targets.rows, *used.rows)}
+    flags = np.isin(np.arange(len(sheet.quotes)), used.places)
+    columns = (sheet.quotes, sheet.book.contracts, model_vols.tolist(), flags.tolist())
     rows = []
     for place, (quote, contract, vol, is_used) in enumerate(zip(*columns, strict=True)):
         terms = {} if isinstance(contract, Unpriceable) else contract.terms

@@ -33,6 +33,7 @@ class Target(NamedTuple):
     offset: float  # the strike less the forward; for a cap, less its par rate
     vol: float  # normal; for a cap, flat
     weight: float
+    less: Fixing | None = None  # for a CMS spread option, the rate that it subtracts
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ratesmile.base.arrays import Vector
+from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.base.errors import invalid
 from ratesmile.base.notices import Notices
 from ratesmile.base.runtime import Runtime
@@ -112,14 +112,21 @@ class RebonatoLmm(ForwardRateModel):
         dynamics.charge_memory(runtime, f"{pointer}/grid")
         return dynamics
 
-    def _joint_correlation(self, grid: Grid, rho: Vector, notices: Notices, pointer: str) -> JointCorrelation:
-        matrix = correlation_matrix(self.correlation, grid, f"{pointer}/correlation")
-        rates = vols = usable_correlation(matrix, self.factors, "correlation", notices, pointer)
+    def posted_joint(
+        self, grid: Grid, rates: Matrix, rho: Vector, notices: Notices, pointer: str
+    ) -> JointCorrelation:
+        """From the rates' own correlation and each rate's with its vol. It may still need `blended`."""
+        vols = rates
         if self.vol_correlation is not None:
             matrix = correlation_matrix(self.vol_correlation, grid, f"{pointer}/vol_correlation")
             vols = usable_correlation(matrix, self.factors, "vol_correlation", notices, pointer)
         fall = rates if self.cross_decay is None else cross_fall(grid.times[:-1], *self.cross_decay)
-        posted = JointCorrelation(rates, vols, cross_correlation(rho, fall))
+        return JointCorrelation(rates, vols, cross_correlation(rho, fall))
+
+    def _joint_correlation(self, grid: Grid, rho: Vector, notices: Notices, pointer: str) -> JointCorrelation:
+        matrix = correlation_matrix(self.correlation, grid, f"{pointer}/correlation")
+        rates = usable_correlation(matrix, self.factors, "correlation", notices, pointer)
+        posted = self.posted_joint(grid, rates, rho, notices, pointer)
         joint, share = blended(posted)
         if share:
             change = max(np.abs(new - old).max() for new, old in zip(joint, posted, strict=True))

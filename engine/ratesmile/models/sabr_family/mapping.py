@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 LEAST_VARIANCE = 1e-40  # under this the rate counts as certain
 
 _GREATEST_RHO = 0.999
-_LEAST_SLOPE = 0.25  # of a displaced vol's log by the rate; it keeps the mapped shift under about 4
+LEAST_SLOPE = 0.25  # of a displaced vol's log by the rate; it keeps the mapped shift under about 4
 _GREATEST_CORRECTION = 3.0  # of the log variance; past it a first-order term means nothing
 
 # Past these the map of several periods was measured to be over about 5 bp from the full model.
@@ -45,7 +45,7 @@ def refined_map(window: Window, rate: SwapRate) -> Sabr:
         return mapped_sabr(0.0, window.expiry, 1.0, 1.0, 0.0, 0.0, shift)
     slope = 2 * moments.skew / variance**2
     if dynamics.displaced:  # such a rate is lognormal, once shifted
-        level = 1 / max(slope, _LEAST_SLOPE)
+        level = 1 / max(slope, LEAST_SLOPE)
         beta, shift = 1.0, level - rate.rate(grid.bonds)
     else:
         level = shifted_forward(dynamics, rate)

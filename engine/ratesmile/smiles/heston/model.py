@@ -30,6 +30,7 @@ _FAILURES = {
 }
 _TRUSTED_ERRORS = 100  # a value of this many errors still gives its vol to about 0.01 bp
 _USUAL_PANELS = 32
+_NODE_WORK = 40.0  # of one piece
 
 T = TypeVar("T")
 
@@ -41,6 +42,10 @@ def _form(value: object) -> str:
 PerPiece: TypeAlias = Annotated[
     Annotated[T, Tag(FORM_TAG + "scalar")] | Annotated[Items[T], Tag(FORM_TAG + "list")], Discriminator(_form)
 ]
+
+
+def integral_work(pieces: int, strikes: int) -> float:
+    return _USUAL_PANELS * (ORDER * _NODE_WORK * pieces + 15.0 * strikes + 2000)
 
 
 def heston_time_values(
@@ -139,10 +144,10 @@ class Heston(SingleRateModel):
         return -self.shift
 
     def work(self, strikes: int, formula: str, precision: Precision) -> float:
-        node = 40.0 * len(self.times or (0,))
+        pieces = len(self.times or (0,))
         if formula == "fft":
-            return MAX_POINTS / 16 * (node + 500) + 300.0 * strikes
-        return _USUAL_PANELS * (ORDER * node + 15.0 * strikes + 2000)
+            return MAX_POINTS / 16 * (_NODE_WORK * pieces + 500) + 300.0 * strikes
+        return integral_work(pieces, strikes)
 
     def time_values(
         self, forward: float, expiry: float, strikes: Vector, formula: str, precision: Precision

@@ -1,0 +1,1 @@
+"""Calibrates the Heston market model."""

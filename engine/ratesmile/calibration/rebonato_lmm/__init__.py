@@ -1,0 +1,1 @@
+"""Calibrates Rebonato and White's LMM-SABR."""

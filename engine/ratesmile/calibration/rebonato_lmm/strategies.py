@@ -1,0 +1,208 @@
+"""Calibrates Rebonato and White's model: each caplet's smile and then the two humps, or `global`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ratesmile.base.arrays import Vector
+from ratesmile.base.notices import Notices
+from ratesmile.calibration.calibrator import Fitted
+from ratesmile.calibration.rebonato_lmm.humps import FADE_RANGE, caplet_alphas, caplet_nus, fit_hump, lifted
+from ratesmile.calibration.lmm_calibrator import (
+    DECAY,
+    LONG_TERM,
+    LmmCalibrator,
+    decay_unknown,
+    posted_correlation,
+    shortest_form,
+    trial_correlation,
+)
+from ratesmile.calibration.sabr_pricer import SabrPricer
+from ratesmile.calibration.unknowns import Unknown, Values, by_period, one_number
+from ratesmile.market.grid import Grid
+from ratesmile.models.parameter_forms import DecayingCorrelation, per_period
+from ratesmile.models.rebonato_lmm.correlation import blended
+from ratesmile.models.rebonato_lmm.dynamics import RebonatoDynamics
+from ratesmile.models.rebonato_lmm.parameters import FACTOR_BOUNDS, RebonatoLmm
+from ratesmile.models.sabr_family.dynamics import Hump
+
+_ARRAYS = ("k0", "xi", "beta", "rho")
+_FACTORS = {"g": "k0", "h": "xi"}
+_CAPLET_ATM_WEIGHT = 30.0
+# Each period has a smile of its own, unless the quotes are caps.
+_CAPLET_SMOOTHING, _CAP_SMOOTHING = 1.0, 10.0
+_USUAL_VOL_OF_VOL = 0.4
+
+
+def _hump(values: Values, name: str, grid: Grid) -> Hump:
+    return lifted(Hump(*(values[f"{name}/{part}"].item() for part in Hump._fields)), grid.times.item(-2))
+
+
+def _hump_values(name: str, hump: Hump) -> Values:
+    return {f"{name}/{part}": np.array(value, float) for part, value in hump._asdict().items()}
+
+
+def _hump_unknowns(values: Values, name: str, grid: Grid) -> list[Unknown]:
+    """The factors can stand in for a change of level, and nearly for one of shape, so these are held back."""
+    level = float(_hump(values, name, grid).at(grid.times[:-1]).mean()) or 0.01
+    shared: dict[str, Any] = {"pull": 0.5, "needs_smiles": name == "h"}
+    return [
+        Unknown(f"{name}/a", -100.0, 100.0, scale=level, **shared),
+        Unknown(f"{name}/b", -100.0, 100.0, scale=level, **shared),
+        Unknown(f"{name}/c", *FADE_RANGE, log=True, **shared),
+        Unknown(f"{name}/d", 0.0, 100.0, scale=level, **shared),
+    ]
+
+
+class RebonatoCalibrator(LmmCalibrator[RebonatoDynamics]):
+    schema = RebonatoLmm
+    strategies = ("caplets", "global")
+    fitted = ("g", "h", "k0", "xi", "beta", "rho", "correlation")
+    pricer_type = SabrPricer
+
+    def placeholders(self) -> dict[str, Any]:
+        g, h = ({"a": 0.0, "b": 0.0, "c": 0.5, "d": level} for level in (1e-4, _USUAL_VOL_OF_VOL))
+        return {"g": g, "h": h, "beta": 0.75, "rho": -0.3, "correlation": {"decay": 0.03}}
+
+    @classmethod
+    def values_of(cls, model: RebonatoLmm, dynamics: RebonatoDynamics) -> Values:
+        values = {
+            "shift": np.array(dynamics.shift),
+            "k0": per_period(model.k0, dynamics.grid, FACTOR_BOUNDS, "/model/k0"),
+            "xi": dynamics.vols_of_vol[0],
+            "beta": dynamics.betas[0],
+            "rho": np.diag(dynamics.cross_correlation).copy(),
+        }
+        if isinstance(form := model.correlation, DecayingCorrelation):
+            values |= {DECAY: np.array(form.decay, float), LONG_TERM: np.array(form.long_term, float)}
+        return values | _hump_values("g", dynamics.vol_hump) | _hump_values("h", dynamics.vol_of_vol_hump)
+
+    @classmethod
+    def build(cls, model: RebonatoLmm, template: RebonatoDynamics, values: Values) -> RebonatoDynamics:
+        grid, rates = template.grid, template.correlations[0]
+        if DECAY in values:
+            rates = trial_correlation(values[DECAY].item(), values[LONG_TERM].item(), model.factors, grid)
+        k0, xi, beta, rho = (values[name] for name in _ARRAYS)
+        joint, _ = blended(model.posted_joint(grid, rates, rho, Notices(), "/model"))
+        g, h = (_hump(values, name, grid) for name in _FACTORS)
+        return RebonatoDynamics.of(grid, values["shift"].item(), g, h, k0, xi, beta, joint)
+
+    @classmethod
+    def unknowns(cls, grid: Grid, values: Values, tied: bool) -> list[Unknown]:
+        each = by_period(grid.periods, tied)
+        beta = each if np.ptp(values["beta"]) else one_number(grid.periods)
+        unknowns = [
+            Unknown("k0", 1e-3, 1e3, each, log=True),
+            Unknown("xi", 0.01, 10.0, each, log=True, needs_smiles=True),
+            Unknown("rho", -0.95, 0.95, each, needs_smiles=True),
+            Unknown("beta", 0.0, 1.0, beta, scale=0.3, needs_smiles=True),
+            *_hump_unknowns(values, "g", grid),
+            *_hump_unknowns(values, "h", grid),
+        ]
+        return unknowns + [decay_unknown(one_number())] * (DECAY in values)
+
+    def posted(self, values: Values) -> dict[str, Any]:
+        fields = {name: shortest_form(values[name]) for name in (*_ARRAYS, "shift")}
+        humps = {name: _hump(values, name, self.grid)._asdict() for name in _FACTORS}
+        return fields | humps | posted_correlation(values)
+
+    def fit_caplets(self) -> Fitted:
+        self.note_default("beta", "caplet smiles can hardly tell it from `rho`; `global` fits it to swaptions")
+        self.note_default(DECAY, "caplets do not depend on it; `global` fits it to swaptions")
+        targets, values = self.caplet_targets(), self._first_guess()
+        pricer, smoothing = self.pricer(targets), _CAP_SMOOTHING if self.cube.caps else _CAPLET_SMOOTHING
+        k0, xi, rho, beta, *_ = self.unknowns(self.grid, values, self.is_tied(targets))
+        unknowns = [replace(each, smoothing=smoothing) for each in (k0, xi, rho)]
+        unknowns += self.free_shift(self.targets, values) + [beta] * ("beta" in self.job.free)
+        for name, factor in _FACTORS.items():
+            if not self.is_open(factor):
+                unknowns += _hump_unknowns(values, name, self.grid)
+        humps = [name for name in _FACTORS if self._may_trade(name) and (name == "g" or targets.has_smiles)]
+        if not targets.has_smiles:
+            for part in Hump._fields:
+                self.note_default(f"h/{part}", "no quote that is used has a smile")
+        # Under flat humps this is each caplet's own SABR fit. The second search mends the refined map's gap.
+        values = self.search(self._flattened(values, humps), unknowns, pricer, _CAPLET_ATM_WEIGHT)
+        values = self.search(self._reshaped(values, humps), unknowns, pricer, _CAPLET_ATM_WEIGHT)
+        return Fitted(self.match_at_the_money(values, k0, targets), targets)
+
+    def fit_global(self) -> Fitted:
+        """Only the factors set the levels. Else beta and the humps would leave the search a curved valley."""
+        start = self.global_start()
+        wanted = self._mean_levels(start)
+
+        def levelled(values: Values) -> Values:
+            pairs = zip(_FACTORS.items(), wanted, self._mean_levels(values), strict=True)
+            return values | {
+                factor: values[factor] * (before / after)
+                for (name, factor), before, after in pairs
+                if self._may_trade(name) and before * after > 0
+            }
+
+        values = levelled(self.search_all(start, build=lambda trial: self.dynamics(levelled(trial)), refit=True))
+        for name, factor in _FACTORS.items():  # the hump takes the level back, to leave its factor near 1
+            if self._may_trade(name) and factor not in self.defaults and factor not in self.at_bounds:
+                size, (a, b, c, d) = np.exp(np.log(values[factor][1:]).mean()), _hump(values, name, self.grid)
+                values |= _hump_values(name, Hump(size * a, size * b, c, size * d))
+                values[factor] = values[factor] / size
+        return Fitted(values, self.targets)
+
+    def _mean_levels(self, values: Values) -> tuple[float, float]:
+        """The caplets' mean normal vol and nu, with no factors."""
+        g, h = (_hump(values, name, self.grid) for name in _FACTORS)
+        vols = caplet_alphas(g, self._expiries) * (self.grid.forwards + values["shift"]) ** values["beta"]
+        return float(vols.mean()), float(caplet_nus(g, h, self._expiries).mean())
+
+    def _may_trade(self, name: str) -> bool:
+        return self.is_open(name) and self.is_open(_FACTORS[name])
+
+    def _first_guess(self) -> Values:
+        values, starts = dict(self.start), self.grid.times[:-1]
+        if self.job.initial is not None:
+            return values
+        vols = self.cube.atm_vols(self.cube.caplets)
+        alphas = np.append(vols[0], vols) / self.template.levels ** values["beta"]
+        if self.is_open("g") and "g" not in self.job.given:
+            values["g/d"] = np.array(np.median(alphas / values["k0"].clip(1e-3)))
+        if self.is_open("k0"):
+            values["k0"] = alphas / caplet_alphas(_hump(values, "g", self.grid), starts).clip(1e-9)
+        return values
+
+    def _caplet_levels(self, values: Values) -> tuple[Vector, Vector]:
+        """Each caplet's alpha and nu, by the paper's map."""
+        g, h = (_hump(values, name, self.grid) for name in _FACTORS)
+        k0, xi = (np.append(values[name][1], values[name][1:]) for name in _FACTORS.values())
+        return k0 * caplet_alphas(g, self._expiries), xi * caplet_nus(g, h, self._expiries)
+
+    def _with_humps(self, values: Values, humps: dict[str, Hump]) -> Values:
+        """With new humps, and the factors that keep each caplet's alpha and nu."""
+        moved = dict(values)
+        for name, hump in humps.items():
+            moved |= _hump_values(name, hump) | {_FACTORS[name]: np.ones(self.grid.periods)}
+        for name, before, after in zip(_FACTORS, *map(self._caplet_levels, (values, moved)), strict=True):
+            if name in humps:
+                moved[_FACTORS[name]] = before / after
+        return moved
+
+    def _flattened(self, values: Values, names: list[str]) -> Values:
+        levels = dict(zip(_FACTORS, self._caplet_levels(values), strict=True))
+        humps = {name: Hump(c=0.5, d=float(levels[name].mean()) or _USUAL_VOL_OF_VOL) for name in names}
+        return self._with_humps(values, humps)
+
+    def _reshaped(self, values: Values, names: list[str]) -> Values:
+        """The humps take what they can of the caplets' alpha and nu, and the factors take the rest."""
+        (alphas, nus), expiries = self._caplet_levels(values), self._expiries[1:]
+        g, humps = _hump(values, "g", self.grid), {}
+        if "g" in names:
+            # Alpha's unit depends on beta, and one hump must serve every period.
+            units = (self.grid.forwards + values["shift"]) ** (values["beta"] - values["beta"].mean())
+            g = humps["g"] = fit_hump(lambda trial: caplet_alphas(trial, expiries), (alphas * units)[1:])
+        if "h" in names:
+            humps["h"] = fit_hump(lambda trial: caplet_nus(g, trial, expiries), nus[1:])
+        return self._with_humps(values, humps)
+
+    @property
+    def _expiries(self) -> Vector:
+        """Of each period's caplet. The first has fixed, and copies the second."""
+        return self.grid.times[:-1].clip(self.grid.times[1])

@@ -1,0 +1,179 @@
+"""Calibrates the SABR/LMM: to the co-terminal swaptions, by a bootstrap of the whole cube, or `global`."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ratesmile.calibration.calibrator import Fitted
+from ratesmile.calibration.lmm_calibrator import (
+    DECAY,
+    GREATEST_DECAY,
+    LONG_TERM,
+    LmmCalibrator,
+    constant_in_time,
+    decay_unknown,
+    posted_correlation,
+    shortest_form,
+    trial_correlation,
+)
+from ratesmile.calibration.sabr_lmm import conversion
+from ratesmile.calibration.sabr_lmm.bootstrap import Bootstrap, rising_root
+from ratesmile.calibration.sabr_lmm.spreads import SpreadQuotes
+from ratesmile.calibration.targets import Targets
+from ratesmile.base.errors import invalid
+from ratesmile.base.units import BASIS_POINT
+from ratesmile.smiles.single_rate import Approximation
+from ratesmile.calibration.sabr_pricer import SabrPricer
+from ratesmile.calibration.unknowns import Unknown, Values, by_period, by_period_and_step, one_number
+from ratesmile.market.grid import Grid
+from ratesmile.models.parameter_forms import per_period
+from ratesmile.models.sabr_lmm.dynamics import SabrLmmDynamics
+from ratesmile.models.sabr_lmm.parameters import DECAY_BOUNDS, SabrLmm, TimeDependentCorrelation
+
+_TABLES = {"g": "vols", "beta": "betas", "nu": "vols_of_vol"}  # as posted, and in the dynamics
+_COTERMINAL_ATM_WEIGHT = 5.0
+_COTERMINAL_SMOOTHING = 10.0
+_FORMULA = Approximation(type="approximation")
+
+
+class SabrLmmCalibrator(LmmCalibrator[SabrLmmDynamics]):
+    schema = SabrLmm
+    strategies = ("coterminal", "bootstrap", "spread", "global")
+    fitted = (*_TABLES, "correlation")
+    pricer_type = SabrPricer
+
+    def placeholders(self) -> dict[str, Any]:
+        return {"g": 0.01, "beta": 0.3, "nu": 0.45, "correlation": {"decay": 0.02}}
+
+    @classmethod
+    def values_of(cls, model: SabrLmm, dynamics: SabrLmmDynamics) -> Values:
+        values = {name: getattr(dynamics, field).T.copy() for name, field in _TABLES.items()}
+        if isinstance(form := model.correlation, TimeDependentCorrelation):
+            decays = per_period(form.decay, dynamics.grid, DECAY_BOUNDS, "/model/correlation/decay")
+            values |= {DECAY: decays, LONG_TERM: np.array(form.long_term, float)}
+        return values | {"shift": np.array(dynamics.shift)}
+
+    @classmethod
+    def build(cls, model: SabrLmm, template: SabrLmmDynamics, values: Values) -> SabrLmmDynamics:
+        fields: dict[str, Any] = {field: values[name].T.copy() for name, field in _TABLES.items()}
+        if DECAY in values:
+            decays = values[DECAY].tolist() if np.ptp(values[DECAY]) else [values[DECAY].item(0)]
+            terms = (values[LONG_TERM].item(), model.factors, template.grid)
+            matrices = {decay: trial_correlation(decay, *terms) for decay in set(decays)}
+            fields["correlations"] = np.array([matrices[decay] for decay in decays])
+        return replace(template, shift=values["shift"].item(), **fields)
+
+    @classmethod
+    def unknowns(cls, grid: Grid, values: Values, tied: bool) -> list[Unknown]:
+        periods, table = grid.periods, by_period_and_step(grid.periods, tied)
+        # Tables of these gain little, so they are kept only where the model already has them.
+        beta, nu = (
+            table if np.ptp(values[name], axis=1).any() else constant_in_time(periods, tied)
+            for name in ("beta", "nu")
+        )
+        unknowns = [
+            Unknown("g", 1e-5, 0.2, table, log=True),
+            Unknown("beta", 0.0, 1.0, beta, needs_smiles=True),
+            Unknown("nu", 0.01, 2.0, nu, log=True, needs_smiles=True),
+        ]
+        if DECAY in values:
+            unknowns.append(
+                decay_unknown(by_period(periods) if np.ptp(values[DECAY]) else one_number(periods))
+            )
+        return unknowns
+
+    def posted(self, values: Values) -> dict[str, Any]:
+        return {name: shortest_form(values[name]) for name in (*_TABLES, "shift")} | posted_correlation(
+            values
+        )
+
+    def fit_coterminal(self) -> Fitted:
+        self.note_default(DECAY, "the vols can match the co-terminal swaptions whatever it is")
+        values, spans = self._first_guess(), self.cube.coterminals
+        if not (targets := self.cube.select(spans)).has_smiles:
+            targets = self.cube.select(spans, "filled")
+        each = constant_in_time(self.grid.periods, tied=True)
+        g, beta, nu = (
+            replace(unknown, shape=each, smoothing=_COTERMINAL_SMOOTHING)
+            for unknown in self.unknowns(self.grid, values, tied=True)[: len(_TABLES)]
+        )
+        unknowns = [g, beta, nu, *self.free_shift(self.targets, values)]
+        values = self.search(values, unknowns, self.pricer(targets), _COTERMINAL_ATM_WEIGHT)
+        return Fitted(self.match_at_the_money(values, g, targets), targets)
+
+    def fit_bootstrap(self) -> Fitted:
+        self.note_default(DECAY, "the table of vols can match the swaptions whatever it is")
+        bootstrap = self._bootstrap()
+        bootstrap.sweep(range(1, self.grid.periods))
+        return self._bootstrapped(bootstrap, self.start)
+
+    def fit_spread(self) -> Fitted:
+        """The bootstrap, with the decay up to each spread option's expiry solved to match that option."""
+        quotes, values = SpreadQuotes(self.job, self.grid), dict(self.start)
+        if not self.is_open(DECAY) or DECAY not in values:
+            message = "spread fits its decay: leave it out, or give {decay, long_term} and name it in `free`"
+            raise invalid("/model/correlation", message)
+        bootstrap, spreads, solved = self._bootstrap(), Targets([]), 0
+        for expiry, places in sorted(quotes.by_expiry.items()):
+            expiries = range(solved + 1, expiry + 1)
+            bootstrap.sweep(expiries)
+            if quotes.priced(places, bootstrap.model, _FORMULA)[0]:
+                spreads += self._match_spreads(bootstrap, values, quotes, expiries)
+                solved = expiry
+        if not spreads:
+            places = [i for i, quote in enumerate(self.job.sheet.quotes) if quote.type == "cms_spread_option"]
+            why = f". Quote {places[0]}, for one: {self.job.sheet.reasons[places[0]]}" if places else ""
+            raise invalid("/quotes", f"spread needs a cms_spread_option quote that it can use{why}")
+        bootstrap.sweep(range(solved + 1, self.grid.periods))
+        self.note_bounds(decay_unknown(by_period(self.grid.periods)), values[DECAY])
+        return self._bootstrapped(bootstrap, values)._replace(spreads=spreads)
+
+    def _match_spreads(
+        self, bootstrap: Bootstrap, values: Values, quotes: SpreadQuotes, expiries: range
+    ) -> Targets:
+        """Sets the decay from the first of these steps on. Several spreads are matched in the mean."""
+        places, step = quotes.by_expiry[expiries[-1]], expiries[0] - 1
+
+        def mean_miss(method: Approximation | None) -> float:
+            targets, vols = quotes.priced(places, bootstrap.model, method)
+            misses = (vols - targets.vols) / BASIS_POINT
+            return float(np.average(misses, weights=targets.weights)) if targets else math.inf
+
+        def miss(decay: float) -> float:
+            values[DECAY] = np.where(np.arange(self.grid.periods) < step, values[DECAY], decay)
+            bootstrap.correlate(self.dynamics(values).correlations)
+            bootstrap.sweep(expiries, smiles=False)
+            return min(mean_miss(_FORMULA) + bias, 1e3)
+
+        bias = 0.0
+        for is_last, bracket in ((False, 0.03), (True, 0.003)):
+            miss(rising_root(miss, values[DECAY].item(step), bracket, 0.0, GREATEST_DECAY, bracket / 300))
+            if not is_last:  # the smiles catch up, and so does the formula, where prices are simulated
+                bootstrap.sweep(expiries)
+                bias = float(np.nan_to_num(mean_miss(None) - mean_miss(_FORMULA), posinf=0, neginf=0))
+        return quotes.priced(places, bootstrap.model, None)[0]
+
+    def _bootstrap(self) -> Bootstrap:
+        self.note_default("shift", "the bootstrap cannot fit it, as `coterminal` and `global` can")
+        is_open = np.array([self.is_open(name) for name in _TABLES])
+        bootstrap = Bootstrap(self.cube, self.dynamics(self.start), is_open, self.runtime)
+        conversion.report(list(bootstrap.conversions.values()), self.job.notices)
+        return bootstrap
+
+    def _bootstrapped(self, bootstrap: Bootstrap, values: Values) -> Fitted:
+        values = values | {name: getattr(bootstrap.model, field).T for name, field in _TABLES.items()}
+        for unknown in self.unknowns(self.grid, values, tied=True)[: len(_TABLES)]:
+            if unknown.needs_smiles and not bootstrap.conversions:
+                self.note_default(unknown.name, "no quote that is used has a smile")
+            elif self.is_open(unknown.name):
+                self.note_bounds(unknown, values[unknown.name])
+        return Fitted(values, Targets([row for smile in bootstrap.smiles.values() for row in smile.targets.rows]))
+
+    def _first_guess(self) -> Values:
+        values = dict(self.start)
+        if self.job.initial is None and self.is_open("g"):
+            vols = self.cube.atm_vols(self.cube.coterminals)
+            values["g"] = np.repeat(np.append(vols[0], vols)[:, None], self.grid.periods, axis=1)
+        return values
