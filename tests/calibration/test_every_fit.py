@@ -138,7 +138,8 @@ def test_warm_start_after_a_basis_point_moves_the_parameters_a_little(name, stra
         "quotes": quotes,
     }
     after = ratesmile.calibrate(request | {"strategy": strategy, "initial": before.model})
-    assert np.abs(misses(after.fit.quotes).mean() - misses(before.fit.quotes).mean()) < 0.2
+    means = [misses([row for row in each.fit.quotes if row.used]).mean() for each in (before, after)]
+    assert abs(means[1] - means[0]) < 0.2
     dumps = (answer.model.model_dump(exclude_unset=True) for answer in (before, after))
     for old, new in zip(*map(numbers, dumps), strict=True):
         assert np.abs(new - old).max() <= 0.1 * np.abs(old).max()

@@ -17,6 +17,7 @@ _MAX_EVALUATIONS = 60
 _INSIDE = 1e-3  # of a scale: a trust region is slow to leave a bound
 _NEARLY_PERFECT, _PERFECT = 1.0, 0.02  # RMSE in bp
 _REFITS = 3
+_IMMATERIAL = 0.1  # an RMSE in bp whose cost is added, so that a search does not chase the last digits
 
 
 class Found(NamedTuple):
@@ -48,13 +49,14 @@ def search(
 ) -> Found:
     """With `refit`, a penalty that is all that keeps the fit from perfect is weakened."""
     pricer.runtime.charge(0.0, 64.0 * len(parameters) * (4 * len(parameters) + len(weights)), "/model/grid")
-    found, strength = _search(parameters, parameters.start, pricer, weights, 1.0, stop), 1.0
+    floor = _IMMATERIAL * np.linalg.norm(weights).item() if refit else 0.0
+    found, strength = _search(parameters, parameters.start, pricer, weights, 1.0, stop, floor), 1.0
     for _ in range(_REFITS if refit else 0):
         error = float(np.sqrt(np.mean(found.misses**2)))
         if not _PERFECT < error < min(_NEARLY_PERFECT, 0.8 * strength):
             break
         strength = error
-        found = _search(parameters, found.vector, pricer, weights, strength, stop)
+        found = _search(parameters, found.vector, pricer, weights, strength, stop, floor)
     return found
 
 
@@ -65,6 +67,7 @@ def _search(
     weights: Vector,
     strength: float,
     stop: float,
+    floor: float,
 ) -> Found:
     runtime, scales, low, high = pricer.runtime, parameters.scales, parameters.low, parameters.high
     penalty, offset = (strength * part for part in parameters.penalty())
@@ -81,14 +84,14 @@ def _search(
         tried[point.tobytes()] = misses
         runtime.expect(1)
         runtime.advance()
-        return np.concatenate([weights * softened(misses)[0], penalty @ vector - offset])
+        return np.concatenate([weights * softened(misses)[0], penalty @ vector - offset, [floor]])
 
     def jacobian(point: Vector) -> Matrix:
         slopes = pricer.slopes(parameters, origin + point * scales) / BASIS_POINT
         np.maximum(leverage, np.abs(slopes).max(axis=0) * scales, out=leverage)
         runtime.charge(10.0 * len(point) ** 2 * (len(slopes) + len(penalty)), pointer="/model/grid")
         factors = weights * softened(tried[point.tobytes()])[1]
-        return np.asarray(np.vstack([factors[:, None] * slopes, penalty]) * scales)
+        return np.asarray(np.vstack([factors[:, None] * slopes, penalty, np.zeros(len(point))]) * scales)
 
     bounds = ((low - origin) / scales, (high - origin) / scales)
     result = least_squares(

@@ -8,7 +8,6 @@ import numpy as np
 from ratesmile.base.arrays import Vector
 from ratesmile.base.notices import Notices
 from ratesmile.calibration.calibrator import Fitted
-from ratesmile.calibration.rebonato_lmm.humps import FADE_RANGE, caplet_alphas, caplet_nus, fit_hump, lifted
 from ratesmile.calibration.lmm_calibrator import (
     DECAY,
     LONG_TERM,
@@ -18,6 +17,7 @@ from ratesmile.calibration.lmm_calibrator import (
     shortest_form,
     trial_correlation,
 )
+from ratesmile.calibration.rebonato_lmm.humps import FADE_RANGE, caplet_alphas, caplet_nus, fit_hump, lifted
 from ratesmile.calibration.sabr_pricer import SabrPricer
 from ratesmile.calibration.unknowns import Unknown, Values, by_period, one_number
 from ratesmile.market.grid import Grid
@@ -29,7 +29,7 @@ from ratesmile.models.sabr_family.dynamics import Hump
 
 _ARRAYS = ("k0", "xi", "beta", "rho")
 _FACTORS = {"g": "k0", "h": "xi"}
-_CAPLET_ATM_WEIGHT = 30.0
+_FIRST_ATM_WEIGHT, _CAPLET_ATM_WEIGHT = 3.0, 30.0  # from afar, the larger would halve the pace
 # Each period has a smile of its own, unless the quotes are caps.
 _CAPLET_SMOOTHING, _CAP_SMOOTHING = 1.0, 10.0
 _USUAL_VOL_OF_VOL = 0.4
@@ -108,7 +108,9 @@ class RebonatoCalibrator(LmmCalibrator[RebonatoDynamics]):
         return fields | humps | posted_correlation(values)
 
     def fit_caplets(self) -> Fitted:
-        self.note_default("beta", "caplet smiles can hardly tell it from `rho`; `global` fits it to swaptions")
+        self.note_default(
+            "beta", "caplet smiles can hardly tell it from `rho`; `global` fits it to swaptions"
+        )
         self.note_default(DECAY, "caplets do not depend on it; `global` fits it to swaptions")
         targets, values = self.caplet_targets(), self._first_guess()
         pricer, smoothing = self.pricer(targets), _CAP_SMOOTHING if self.cube.caps else _CAPLET_SMOOTHING
@@ -123,7 +125,7 @@ class RebonatoCalibrator(LmmCalibrator[RebonatoDynamics]):
             for part in Hump._fields:
                 self.note_default(f"h/{part}", "no quote that is used has a smile")
         # Under flat humps this is each caplet's own SABR fit. The second search mends the refined map's gap.
-        values = self.search(self._flattened(values, humps), unknowns, pricer, _CAPLET_ATM_WEIGHT)
+        values = self.search(self._flattened(values, humps), unknowns, pricer, _FIRST_ATM_WEIGHT)
         values = self.search(self._reshaped(values, humps), unknowns, pricer, _CAPLET_ATM_WEIGHT)
         return Fitted(self.match_at_the_money(values, k0, targets), targets)
 
@@ -140,7 +142,9 @@ class RebonatoCalibrator(LmmCalibrator[RebonatoDynamics]):
                 if self._may_trade(name) and before * after > 0
             }
 
-        values = levelled(self.search_all(start, build=lambda trial: self.dynamics(levelled(trial)), refit=True))
+        values = levelled(
+            self.search_all(start, build=lambda trial: self.dynamics(levelled(trial)), refit=True)
+        )
         for name, factor in _FACTORS.items():  # the hump takes the level back, to leave its factor near 1
             if self._may_trade(name) and factor not in self.defaults and factor not in self.at_bounds:
                 size, (a, b, c, d) = np.exp(np.log(values[factor][1:]).mean()), _hump(values, name, self.grid)

@@ -80,7 +80,9 @@ class Bootstrap:
         (first, end), smile, wanted = span, self.smiles[span], self.conversions[span].numbers
         moving = np.flatnonzero(self._is_open)
         # The period before on this step or, for a caplet, this period on the step before.
-        neighbour = self._entry(first - 1, end - 2) if end - first > 1 else self._entry(max(first - 2, 0), first)
+        neighbour = (
+            self._entry(first - 1, end - 2) if end - first > 1 else self._entry(max(first - 2, 0), first)
+        )
         pulls = (moving > 0) * float(end > 2)
 
         def write(numbers: Vector) -> None:
@@ -91,7 +93,9 @@ class Bootstrap:
             self._runtime.charge(SOLVER_WORK, pointer="/quotes")
             write(numbers)
             misses = _WEIGHTS * (smile.mapped(self.model) - wanted)
-            return np.append(np.where(np.isnan(misses), _NO_MAP, misses), pulls * (numbers - neighbour[moving]))
+            return np.append(
+                np.where(np.isnan(misses), _NO_MAP, misses), pulls * (numbers - neighbour[moving])
+            )
 
         start = np.append(wanted[0], (neighbour if end > 2 else wanted)[1:]).clip(LOWEST, HIGHEST)[moving]
         bounds = (LOWEST[moving], HIGHEST[moving])

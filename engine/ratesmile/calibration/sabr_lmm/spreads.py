@@ -39,16 +39,22 @@ class SpreadQuotes:
             job.sheet.reasons[place] = "of each spread, only the quote that is nearest the money is taken"
             rates = contract.payments[0].rates
             nearest[rates] = min(nearest.get(rates, place), place, key=lambda each: abs(self._offset(each)))
-        self.by_expiry: dict[int, list[int]] = defaultdict(list)  # places, by the grid time that ends their step
+        self.by_expiry: dict[int, list[int]] = defaultdict(
+            list
+        )  # places, by the grid time that ends their step
         for place in nearest.values():
             expiry = self._contracts[place].payments[0].open_rates[0].expiry
             time = int(grid.times.searchsorted(expiry - _NEAR))
             self.by_expiry[min(max(time, 1), grid.periods - 1)].append(place)
 
-    def priced(self, places: list[int], model: Dynamics, method: Approximation | None) -> tuple[Targets, Vector]:
-        """The targets that have a vol, and the model's. A premium's vol rests on the model's expected rate."""
+    def priced(
+        self, places: list[int], model: Dynamics, method: Approximation | None
+    ) -> tuple[Targets, Vector]:
+        """The targets that have a vol, and the model's. A premium's vol rests on the expected rate."""
         job = self._job
-        book = Book([self._contracts[place] for place in places], [1.0] * len(places), ["/quotes"] * len(places))
+        book = Book(
+            [self._contracts[place] for place in places], [1.0] * len(places), ["/quotes"] * len(places)
+        )
         valuation = value_book(book, method, Context(job.market, model, job.runtime, Notices()))
         rows, vols = [], []
         for pricer, members, _, _ in valuation.parts:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ratesmile.base.errors import invalid
+from ratesmile.base.units import BASIS_POINT
 from ratesmile.calibration.calibrator import Fitted
 from ratesmile.calibration.lmm_calibrator import (
     DECAY,
@@ -21,20 +23,19 @@ from ratesmile.calibration.lmm_calibrator import (
 from ratesmile.calibration.sabr_lmm import conversion
 from ratesmile.calibration.sabr_lmm.bootstrap import Bootstrap, rising_root
 from ratesmile.calibration.sabr_lmm.spreads import SpreadQuotes
-from ratesmile.calibration.targets import Targets
-from ratesmile.base.errors import invalid
-from ratesmile.base.units import BASIS_POINT
-from ratesmile.smiles.single_rate import Approximation
 from ratesmile.calibration.sabr_pricer import SabrPricer
+from ratesmile.calibration.targets import Targets
 from ratesmile.calibration.unknowns import Unknown, Values, by_period, by_period_and_step, one_number
 from ratesmile.market.grid import Grid
 from ratesmile.models.parameter_forms import per_period
 from ratesmile.models.sabr_lmm.dynamics import SabrLmmDynamics
 from ratesmile.models.sabr_lmm.parameters import DECAY_BOUNDS, SabrLmm, TimeDependentCorrelation
+from ratesmile.smiles.single_rate import Approximation
 
 _TABLES = {"g": "vols", "beta": "betas", "nu": "vols_of_vol"}  # as posted, and in the dynamics
 _COTERMINAL_ATM_WEIGHT = 5.0
 _COTERMINAL_SMOOTHING = 10.0
+_SPREAD_MATCHED = 0.1  # bp
 _FORMULA = Approximation(type="approximation")
 
 
@@ -147,12 +148,16 @@ class SabrLmmCalibrator(LmmCalibrator[SabrLmmDynamics]):
             bootstrap.sweep(expiries, smiles=False)
             return min(mean_miss(_FORMULA) + bias, 1e3)
 
-        bias = 0.0
-        for is_last, bracket in ((False, 0.03), (True, 0.003)):
+        bias = 0.0  # of the formula, where prices are simulated by default
+        for is_later in (False, True, True, True):
+            bracket = 0.003 if is_later else 0.03
             miss(rising_root(miss, values[DECAY].item(step), bracket, 0.0, GREATEST_DECAY, bracket / 300))
-            if not is_last:  # the smiles catch up, and so does the formula, where prices are simulated
-                bootstrap.sweep(expiries)
-                bias = float(np.nan_to_num(mean_miss(None) - mean_miss(_FORMULA), posinf=0, neginf=0))
+            if not is_later:
+                bootstrap.sweep(expiries)  # the smiles catch up with the new decay
+            left, by_formula = mean_miss(None), mean_miss(_FORMULA)
+            if not math.isfinite(left - by_formula) or (is_later and abs(left) < _SPREAD_MATCHED):
+                break
+            bias = left - by_formula
         return quotes.priced(places, bootstrap.model, None)[0]
 
     def _bootstrap(self) -> Bootstrap:
@@ -169,7 +174,9 @@ class SabrLmmCalibrator(LmmCalibrator[SabrLmmDynamics]):
                 self.note_default(unknown.name, "no quote that is used has a smile")
             elif self.is_open(unknown.name):
                 self.note_bounds(unknown, values[unknown.name])
-        return Fitted(values, Targets([row for smile in bootstrap.smiles.values() for row in smile.targets.rows]))
+        return Fitted(
+            values, Targets([row for smile in bootstrap.smiles.values() for row in smile.targets.rows])
+        )
 
     def _first_guess(self) -> Values:
         values = dict(self.start)
