@@ -134,6 +134,11 @@ def test_a_coupon_that_is_set_reads_its_fixing_and_past_calls_are_dropped():
     assert low.exercise_probabilities[0] == 0 < low.exercise_probabilities[1]
 
 
+def test_a_call_long_before_its_first_coupon_keeps_the_bounds_close():
+    (result,) = priced(HESTON, [structured(INVERSE, 2, 4, calls=[0.5, 2.5])], BOUNDS)
+    assert 0 < result.upper_bound - result.price < 0.01 * (result.price - result.uncalled)
+
+
 def test_a_call_today_ends_a_losing_trade():
     (result,) = priced(HESTON, [structured({"fixed": 0.05, "long_tenor": 2}, 0, 3, calls=[0, 1])], FEW)
     assert result.uncalled < -0.1

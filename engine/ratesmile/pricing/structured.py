@@ -20,7 +20,7 @@ from ratesmile.products.structured_payoffs import declare_coupon
 from ratesmile.simulation.estimates import Estimates, standard_errors
 from ratesmile.simulation.sheet import Sheet
 
-_SAME_NODE = 0.05  # in years: a coupon that fixes this soon after a node is booked there
+_SAME_NODE = 0.02  # in years: a coupon that fixes this soon after a node is booked there
 _CAP_SHARE = 0.01
 _LEAST_CAP_EFFECT = 1e-6  # of the annuity
 
@@ -64,13 +64,17 @@ def _cancellation(contract: StructuredContract, grid: Grid) -> Problem:
         calls, firsts, [*firsts[1:], len(periods)], [*(each.time for each in calls[1:]), np.inf], strict=True
     ):
         marks.append((call.time, True, first))
-        for number in range(first + 1, last):
+        for number in range(first, last):
             if marks[-1][0] + _SAME_NODE < periods[number].fixes < later - SAME_TIME:
                 marks.append((periods[number].fixes, False, number))
 
     nothing = SwapRate(*np.zeros((2, grid.periods + 1)))
-    nodes, after, end = [], [nothing] * (1 + rates), len(periods)
+    nodes: list[Node] = []
+    after, end = [nothing] * (1 + rates), len(periods)
     for time, may_stop, first in reversed(marks):
+        if first == end:  # a call well before its first coupon fixes books nothing itself
+            nodes.append(nodes[-1]._replace(time=time, may_stop=True, flows=None))
+            continue
         rest = periods[first].rest
         assert rest is not None
         own = [_less(grid.swap_rate(rest), after[0])]
