@@ -12,6 +12,7 @@ from ratesmile.calibration.unknowns import ParameterVector
 
 OUTLIER = 20.0  # in bp: past it a miss counts linearly, so that one wild quote cannot drag the rest
 
+_FAR_WING = 2.5  # standard deviations from the money
 _SETTLED = 3e-3  # the fall in cost, as a share of it, under which a search stops
 _MAX_EVALUATIONS = 60
 _INSIDE = 1e-3  # of a scale: a trust region is slow to leave a bound
@@ -28,10 +29,15 @@ class Found(NamedTuple):
 
 
 def miss_weights(pricer: QuotePricer, atm_weight: float) -> Vector:
-    """What multiplies each miss. Only the ratios of the quotes' own weights count."""
+    """What multiplies each miss. Only the ratios of the quotes' own weights count.
+
+    A quote far in a wing counts for less: it has hardly any value, and can miss by tens of bp.
+    """
     targets = pricer.targets
     shares: Vector = targets.weights / targets.weights.mean()
-    return np.sqrt(shares) * np.where(targets.at_the_money, atm_weight, 1.0)
+    deviations = np.abs(targets.offsets) / (targets.vols * targets.terms[2, targets.firsts[1:] - 1])
+    nearness: Vector = (_FAR_WING / np.maximum(deviations, _FAR_WING)) ** 2
+    return np.sqrt(shares) * nearness * np.where(targets.at_the_money, atm_weight, 1.0)
 
 
 def softened(misses: Vector) -> tuple[Vector, Vector]:

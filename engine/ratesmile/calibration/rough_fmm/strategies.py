@@ -29,6 +29,8 @@ _DECAY, _LONG_TERM = 0.15, 0.3  # of B B', where no quote says otherwise
 _ATM_WEIGHT = 30.0
 _BORROWED_SMILES = 6
 _ROUNDS = 6
+_OUT_OF_REACH = 0.5 * BASIS_POINT
+_SINGULAR = 0.05  # the least singular value of B
 _PAPER_PULL, _GLOBAL_PULL = 0.3, 1.0  # bp for a unit move of a row of B
 _ELASTICITY = 0.95  # of a vol at the money in its mapped alpha
 _SLACK = 5e-4  # how far below 0 an eigenvalue of a given correlation, less rho rho', may go
@@ -40,6 +42,8 @@ class RoughCalibrator(GridCalibrator[RoughDynamics]):
     fitted = ("hurst", "kappa", "alpha", "rho", "correlation")
     freeable = ("shift",)
     pricer_type = RoughPricer
+
+    _worst_miss = 0.0  # of the second step
 
     def placeholders(self) -> dict[str, Any]:
         given, grid = self.job.given, self.grid
@@ -142,7 +146,10 @@ class RoughCalibrator(GridCalibrator[RoughDynamics]):
             self.note_default("correlation", "no swaption at the money spans two periods")
             return Fitted(values, one_period)
         more = swaptions.where(~np.isin(swaptions.places, one_period.places[one_period.places >= 0]))
-        return Fitted(self._fit_correlation(values, swaptions, tied=True), one_period + more)
+        values = self._fit_correlation(values, swaptions, tied=True)
+        if self._worst_miss > _OUT_OF_REACH and np.linalg.svd(values[_DIRECTIONS][1:])[1][-1] < _SINGULAR:
+            self.at_bounds["correlation"] = "singular: no valid one matches every swaption at the money"
+        return Fitted(values, one_period + more)
 
     def global_unknowns(self, values: Values, tied: bool) -> list[Unknown]:
         return self._without_blind_hurst(super().global_unknowns(values, tied), self.targets)
@@ -204,6 +211,7 @@ class RoughCalibrator(GridCalibrator[RoughDynamics]):
         for _ in range(_ROUNDS):
             model = self.dynamics(values)
             vols = pricer.vols(model)
+            self._worst_miss = float(np.abs(targets.vols - vols).max())
             self.runtime.expect(1)
             self.runtime.advance()
             if np.abs(vols - before).max() < 0.3 * BASIS_POINT and before.any():

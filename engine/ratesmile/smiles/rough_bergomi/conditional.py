@@ -24,7 +24,7 @@ from ratesmile.smiles.single_rate import Precision
 _SEED = 1
 _NODES = 6
 _PATHS = {"low": 4_096, "standard": 16_384, "high": 131_072}
-_THREE_LEVELS_BELOW = 0.15  # in H
+_THIRD_LEVEL_FADES = (0.15, 0.18)  # between these H, so that prices are continuous in H and a fit can cross
 _LEAST_SINGLE_DEVIATION = 2e-3  # below it, a price is a difference that single precision cannot hold
 _CACHE_LOCK = threading.Lock()  # two threads would both build the same paths
 
@@ -38,7 +38,7 @@ class Smile(NamedTuple):
 def _step_counts(hurst: float, precision: Precision) -> tuple[int, ...]:
     if precision == "high":
         return (64, 32, 16)
-    return (32, 16, 8) if hurst < _THREE_LEVELS_BELOW else (32, 16)
+    return (32, 16, 8) if hurst < _THIRD_LEVEL_FADES[1] else (32, 16)
 
 
 def work(hurst: float, strikes: int, precision: Precision) -> float:
@@ -110,7 +110,10 @@ def conditional_smile(
         mean_time_values(models, mean, strikes, moments[level])
     values, squares = moments[0]
     carrying = _PATHS[precision] * values**2 / np.maximum(squares, 1e-300) * (squares > 0)
-    return Smile(_extrapolated(moments[:, 0], hurst), carrying, own * 2 ** (-hurst * (len(levels) - 1)))
+    found = _extrapolated(moments[:, 0], hurst)
+    if precision != "high" and len(levels) > 2:
+        found += np.interp(hurst, _THIRD_LEVEL_FADES, (0, 1)) * (_extrapolated(moments[:2, 0], hurst) - found)
+    return Smile(found, carrying, own * 2 ** (-hurst * (len(levels) - 1)))
 
 
 def _extrapolated(levels: Matrix, hurst: float) -> Vector:
