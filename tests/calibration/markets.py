@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 
+import ratesmile
 from ratesmile.base.units import years_of
 from ratesmile.calibration.quotes import Quoted
 from tests.specimens import BP, MARKET, priced, swaption
@@ -57,6 +58,10 @@ def annual_cube(folder):
         if years_of(quote["expiry"]).is_integer()
         and years_of(quote["expiry"]) + years_of(quote["tenor"]) <= 11
     ]
+
+
+def calibrated(model, quotes, market=MARKET, **choices):
+    return ratesmile.calibrate({"market": market, "model": model, "quotes": quotes, **choices})
 
 
 def instruments_of(quotes):

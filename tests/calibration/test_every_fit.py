@@ -157,11 +157,12 @@ def test_given_parameters_stay_as_they_were_posted(name):
 
 @every_model
 def test_slopes_in_a_posted_models_vector_predict_its_vols(name):
-    kind, runtime, notices = CALIBRATORS[name], Runtime(), Notices()
-    quotes = own_quotes(short_model(name), 5)
-    request = validate(
-        PriceRequest, {"market": MARKET, "model": short_model(name), "instruments": []}, runtime.limits
-    )
+    check_slopes(short_model(name), own_quotes(short_model(name), 5))
+
+
+def check_slopes(model, quotes):
+    kind, runtime, notices = CALIBRATORS[model["type"]], Runtime(), Notices()
+    request = validate(PriceRequest, {"market": MARKET, "model": model, "instruments": []}, runtime.limits)
     market = request.market.resolve(runtime.limits, notices)
     vector = kind.vector_of(request.model, request.model.resolve(market, runtime, notices, "/model"))
     sheet = QuoteSheet.of([SwaptionQuote(**quote) for quote in quotes], 0.0, market, runtime, notices)

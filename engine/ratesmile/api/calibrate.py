@@ -63,6 +63,7 @@ class CalibrateAnswer(Answer):
             "converged": True,
             "rmse_normal_vol": 0.00013,
             "rmse_black_vol": 0.0038,
+            "rmse_all_normal_vol": 0.00027,
             "quotes": [],
         },
     )

@@ -28,6 +28,7 @@ STRUCTURED = {"type": "structured_swap", "start": 1, "end": 2, "period": 1, "cou
 CALLABLES = [BERMUDAN, {**BERMUDAN, "fixed_period": 0.5}, STRUCTURED]
 CMS = {"type": "cms_spread_option", "expiry": 0.5, "long_tenor": 1.5, "short_tenor": 1, "strike": 0}
 CMS_CALL = {"type": "cms_option", "expiry": 1, "tenor": 1, "side": "call", "strike": 0.04}
+QUOTES = [{**CASH, "black_vol": 0.25}, {**CAP, "period": 0.5, "black_vol": 0.25}]
 
 REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.curve, {"market": MARKET, "times": [1]}),
@@ -48,6 +49,7 @@ REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
         {"market": MARKET, "instruments": [CMS], "model": SABR_LMM, "method": {"type": "approximation"}},
     ),
     (ratesmile.price, {"market": MARKET, "instruments": [CMS_CALL], "model": CUBE}),
+    (ratesmile.calibrate, {"market": MARKET, "quotes": QUOTES, "model": {"type": "sabr_cube"}}),
     (ratesmile.smile, {**STRIP, "model": SABR}),
     (ratesmile.smile, {**STRIP, "model": {**SABR, "rho": 0}}),
     (ratesmile.smile, {**STRIP, "model": SABR, "method": {"type": "approximation", "formula": "hagan"}}),

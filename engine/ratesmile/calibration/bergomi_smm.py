@@ -99,14 +99,18 @@ class BergomiCalibrator(GridCalibrator[BergomiDynamics]):
         values, spans = dict(self.start), self.cube.coterminals
         for name in ("omega", "kappa", _RHO_RR, _RHO_RV, "theta"):
             self.note_default(name, "co-terminal quotes at the money do not determine it, as `global` can")
-        targets = self.cube.select(spans, smiles="none")
         if self.is_open("sigma0"):
+            self.note_default("x", "sigma0 does its work on the first day")
             vols = self.cube.atm_vols(spans)
             values["sigma0"] = np.append(vols[0], vols)
             root = self.unknowns(self.grid, values, tied=True)[0]
         else:
             root = self._x(tied=True)
-        unknowns = [replace(root, smoothing=0.1, pull=1e-3)]
+        if self.cube.caps and not self.cube.has_swaptions:  # there is nothing to interpolate them from
+            return Fitted(
+                self.search(values, [root], self.pricer(self.targets), 3.0, refit=True), self.targets
+            )
+        targets, unknowns = self.cube.select(spans, smiles="none"), [replace(root, smoothing=0.1, pull=1e-3)]
         return Fitted(self.search(values, unknowns, self.pricer(targets), _ROOT_WEIGHT), targets)
 
     def _x(self, tied: bool) -> Unknown:

@@ -51,6 +51,8 @@ class Cube:
             if len(row.fixings) == 1 and (span := spans[row.fixings[0]]):
                 self.quoted[span].append(row)
         self.quoted = dict(self.quoted)
+        # Whether any quoted rate is well over a period long, and so depends on the correlation.
+        self.has_swaptions = any(fixing.swap.tenor > 1.5 * grid.accruals.min() for fixing in spans)
 
     @property
     def caplets(self) -> list[Span]:
@@ -144,7 +146,9 @@ def _nodes(known: Targets) -> list[_Node]:
     for row in (*swaptions, *_forward_caps(known.where(known.is_cap))):
         middle = row.fixings[len(row.fixings) // 2]
         groups[round(middle.variance_time, 9), round(middle.swap.tenor, 9)].append(row)
-    if swaptions:  # caps have expiries of their own, and would cut through the swaptions' rows
+    tenors = [tenor for (_, tenor), rows in groups.items() if len(rows[0].fixings) == 1]
+    if tenors and max(tenors) > 1.5 * min(tenor for _, tenor in groups):
+        # Caps have expiries of their own, and would cut through the rows of the longer swaptions.
         groups = {place: rows for place, rows in groups.items() if len(rows[0].fixings) == 1}
     nodes = []
     for place, rows in sorted(groups.items()):

@@ -14,7 +14,7 @@ from ratesmile.calibration.unknowns import Values
 
 _POOR_RMSE, _POOR_MISS, _POOR_ATM_MISS = 1.0, 5.0, 0.5  # bp
 _WORST = 5
-_QUOTE_ROUNDING = 0.01 * BASIS_POINT  # an arbitrage that so small a move of the vols removes is none
+_QUOTE_ROUNDING = 1e-4 * BASIS_POINT  # an arbitrage that so small a move of the vols removes is none
 _OFF_ITS_SMILE = 2.0  # bp
 
 

@@ -50,6 +50,7 @@ def fit_model(calibrator: Calibrator) -> tuple[Any, dict[str, Any]]:
         "strategy": strategy,
         "converged": bool(calibrator.converged and error is not None and error < _FAILED * used.vols.mean()),
         "rmse_normal_vol": error,
+        "rmse_all_normal_vol": root_mean_square(repriced.vols[sheet.targets.places] - sheet.targets.vols),
         "rmse_black_vol": black_vol_error(used, vols, dynamics.black_shift),
         "quotes": quote_rows(sheet, repriced.vols, used),
     }
@@ -86,7 +87,7 @@ def _warn_of_unusable(job: Job) -> None:
 
 
 def _advice(calibrator: Calibrator, strategy: str) -> str:
-    ways = [f'"free": ["{name}"]' for name in calibrator.freeable[:1] if not calibrator.is_open(name)]
+    ways = ['"free": ["shift"]'] if "shift" in calibrator.freeable and not calibrator.is_open("shift") else []
     if "global" in calibrator.strategies and strategy != "global":
         ways.append('"strategy": "global"')
     return f". It may help to try {' or '.join(ways)}" if ways else ""

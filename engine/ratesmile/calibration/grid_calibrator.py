@@ -48,9 +48,9 @@ class GridCalibrator(Calibrator, Generic[ModelT]):
         self.template: ModelT = self.model.resolve(market, job.runtime, Notices(), "/model")
         self.grid = self.template.grid
 
+        sheet.rule_out_below(self.template.lowest_rate())
         known = sheet.usable
         sheet.rule_out_past(self.grid)
-        sheet.rule_out_below(self.template.lowest_rate())
         self.targets = self.require(sheet.usable)  # all that can be fitted
         self.cube = Cube(known, self.targets, self.grid, self.template.lowest_rate())
         self.read = self.cube.read

@@ -126,6 +126,8 @@ class RatePricer(MappedPricer):
     def __init__(self, targets: Targets, runtime: Runtime, precision: Precision = "standard") -> None:
         super().__init__(targets, runtime, precision)
         self._members = self.options.by_rate()
+        # Caps of many lengths share their early caplets.
+        self._strikes = [np.unique(self.options.strikes[own], return_inverse=True) for own in self._members]
         self._last: tuple[bytes, Vector] = b"", np.empty(0)  # a search asks for slopes where it just priced
 
     def numbers(self, dynamics: TermStructure, rate: int) -> list[float]:
@@ -153,12 +155,12 @@ class RatePricer(MappedPricer):
         options, formula = self.options, self.smile_type.formulas[0]
         values = np.full(len(options.strikes), np.nan)
         for rate in np.flatnonzero(wanted).tolist():
-            own, expiry = self._members[rate], options.fixings[rate].expiry
+            (strikes, places), expiry = self._strikes[rate], options.fixings[rate].expiry
             with suppress(Unpriceable, ValidationError):
                 smile = self.smile(mapped[rate].tolist(), rate)
-                self.runtime.charge(smile.work(len(own), formula, self.precision), pointer="/quotes")
-                terms = (options.forwards.item(rate), expiry, options.strikes[own], formula, self.precision)
-                values[own] = smile.price_strip(*terms).time_values
+                self.runtime.charge(smile.work(len(strikes), formula, self.precision), pointer="/quotes")
+                terms = (options.forwards.item(rate), expiry, strikes, formula, self.precision)
+                values[self._members[rate]] = smile.price_strip(*terms).time_values[places]
         self._last = key, values
         return values
 

@@ -41,6 +41,9 @@ class Fit(Schema):
     rmse_black_vol: float | None = doc(
         "The same in Black vols with the model's shift, over those that have one.", "decimal", 0.0038
     )
+    rmse_all_normal_vol: float | None = doc(
+        "As `rmse_normal_vol`, over every quote that has both vols, used or not.", "decimal", 0.00027
+    )
     quotes: tuple[FitQuote, ...] = doc("One for each quote, in order.", NO_UNIT, [])
 
 

@@ -7,32 +7,38 @@ from typing import Any
 import numpy as np
 
 from ratesmile.base.arrays import Matrix
+from ratesmile.base.notices import Notices
 from ratesmile.base.units import BASIS_POINT
 from ratesmile.calibration.calibrator import Fitted
+from ratesmile.calibration.cube import Cube
 from ratesmile.calibration.grid_calibrator import GridCalibrator
 from ratesmile.calibration.least_squares import OUTLIER
+from ratesmile.calibration.report import reprice
 from ratesmile.calibration.rough_fmm.correlation import LengthFit, Rates, unit_rows
 from ratesmile.calibration.rough_fmm.pricer import RoughPricer
-from ratesmile.calibration.targets import Targets
+from ratesmile.calibration.targets import INTERPOLATED, Targets
 from ratesmile.calibration.unknowns import Unknown, Values, by_period, through_knots
 from ratesmile.market.grid import Grid
 from ratesmile.models.parameter_forms import correlation_matrix, decaying_correlation, per_period
 from ratesmile.models.rough_fmm.dynamics import RoughDynamics
 from ratesmile.models.rough_fmm.parameters import RHO_BOUNDS, RoughFmm
 from ratesmile.numerics.correlation import principal_loadings
+from ratesmile.pricing.pricer import Context
 
 # In the values, B of `correlation.py`, and how far each of its rows leans towards their mean.
 _DIRECTIONS, _TILT = "correlation", "correlation/tilt"
 
 _FIRST_RHO = -0.4
 _DECAY, _LONG_TERM = 0.15, 0.3  # of B B', where no quote says otherwise
-_ATM_WEIGHT = 30.0
+_ATM_WEIGHT = 5.0
+_CORRECTIONS = 3
 _BORROWED_SMILES = 6
 _ROUNDS = 6
 _OUT_OF_REACH = 0.5 * BASIS_POINT
 _SINGULAR = 0.05  # the least singular value of B
 _PAPER_PULL, _GLOBAL_PULL = 0.3, 1.0  # bp for a unit move of a row of B
 _ELASTICITY = 0.95  # of a vol at the money in its mapped alpha
+_NO_SWAPTION = "no swaption at the money spans two periods"
 _SLACK = 5e-4  # how far below 0 an eigenvalue of a given correlation, less rho rho', may go
 
 
@@ -82,8 +88,8 @@ class RoughCalibrator(GridCalibrator[RoughDynamics]):
         return [
             Unknown("alpha", 1e-3, 3.0, each, log=True),
             Unknown("rho", -0.99, 0.0, each, scale=0.5, needs_smiles=True),
-            Unknown("kappa", 0.01, 5.0, log=True, needs_smiles=True),
-            Unknown("hurst", 0.05, 0.5, scale=0.2, needs_smiles=True),
+            Unknown("kappa", 0.01, 5.0, log=True, pull=0.02, needs_smiles=True),
+            Unknown("hurst", 0.05, 0.5, scale=0.2, pull=0.02, needs_smiles=True),
             Unknown(_TILT, -0.6, 10.0, each, pull=1.0),
         ]
 
@@ -123,33 +129,50 @@ class RoughCalibrator(GridCalibrator[RoughDynamics]):
             values[_DIRECTIONS] = unit_rows(principal_loadings(directions @ directions.T, self.model.factors))
         return values
 
+    def run(self) -> tuple[dict[str, Any], Fitted]:
+        """Under a beta below 1 the default pricer simulates. Then aim at the quotes less the map's error."""
+        answer, quoted, job = super().run(), self.targets, self.job
+        for _ in range(_CORRECTIONS if self.template.prefers_simulation() else 0):
+            model = self.dynamics(answer[1].values)
+            simulated = reprice(job.sheet, set(), Context(job.market, model, self.runtime, Notices())).vols
+            errors = np.nan_to_num(simulated[quoted.places] - self.pricer(quoted).vols(model))
+            self.targets = quoted.with_vols(quoted.vols - errors.clip(-quoted.vols / 2, quoted.vols / 2))
+            self.cube = Cube(self.targets, self.targets, self.grid, model.lowest_rate())
+            self.read = self.cube.read
+            answer = super().run()
+        return answer
+
     def fit_two_step(self) -> Fitted:
-        cube = self.cube
-        one_period = cube.select(cube.caplets, interpolate=not cube.caps) + cube.caps
-        if not one_period.has_smiles:
-            ranks = np.unique(np.geomspace(1, len(cube.caplets), _BORROWED_SMILES).astype(int))
-            borrowed = cube.select(
-                [cube.caplets[rank - 1] for rank in ranks.tolist()], "filled", not cube.caps
-            )
-            one_period += borrowed.where(~borrowed.at_the_money & (borrowed.places < 0))
+        one_period = self._one_period_quotes()
         values = self._fit_caplets(one_period)
-        swaptions = cube.select(cube.swaps, "none", interpolate=False)
-        if not any(end - first > 1 for first, end in cube.quoted):  # as when the grid's dates are odd
-            longer = [
-                span
-                for span in cube.swaps
-                if (span[1] - span[0]).bit_count() == 1 and span[0].bit_count() == 1
-            ]
-            if any(row.fixings[0].swap.tenor > 1.5 * self.grid.accruals.max() for row in self.targets.rows):
-                swaptions = cube.select(longer, "none")
-        if not self.is_open("correlation") or not swaptions:
-            self.note_default("correlation", "no swaption at the money spans two periods")
+        if not (self.is_open("correlation") and (swaptions := self._swaptions())):
+            self.note_default("correlation", _NO_SWAPTION)
             return Fitted(values, one_period)
-        more = swaptions.where(~np.isin(swaptions.places, one_period.places[one_period.places >= 0]))
         values = self._fit_correlation(values, swaptions, tied=True)
         if self._worst_miss > _OUT_OF_REACH and np.linalg.svd(values[_DIRECTIONS][1:])[1][-1] < _SINGULAR:
             self.at_bounds["correlation"] = "singular: no valid one matches every swaption at the money"
+        more = swaptions.where(~np.isin(swaptions.places, one_period.places[one_period.places >= 0]))
         return Fitted(values, one_period + more)
+
+    def _one_period_quotes(self) -> Targets:
+        """If none has a smile, a few expiries borrow those of longer swaps."""
+        cube, caplets = self.cube, self.cube.caplets
+        targets = cube.select(caplets, interpolate=not cube.caps) + cube.caps
+        if targets.has_smiles:
+            return targets
+        ranks = np.unique(np.geomspace(1, len(caplets), _BORROWED_SMILES).round().astype(int))
+        filled = cube.select([caplets[rank - 1] for rank in ranks.tolist()], "filled", not cube.caps)
+        return targets + filled.where(~filled.at_the_money & (filled.places == INTERPOLATED))
+
+    def _swaptions(self) -> Targets:
+        """Those at the money on the grid or, if its dates are odd, a sample of interpolated ones."""
+        cube = self.cube
+        quoted = cube.select(sorted(cube.quoted), "none", interpolate=False)
+        if len(quoted) > len(cube.select(cube.caplets, "none", interpolate=False)) or not cube.has_swaptions:
+            return quoted
+        sizes = [2**power for power in range(self.grid.periods.bit_length())]
+        spans = [(first, first + size) for first in sizes for size in sizes]
+        return cube.select([span for span in spans if span[1] <= self.grid.periods], "none")
 
     def global_unknowns(self, values: Values, tied: bool) -> list[Unknown]:
         return self._without_blind_hurst(super().global_unknowns(values, tied), self.targets)
@@ -184,7 +207,14 @@ class RoughCalibrator(GridCalibrator[RoughDynamics]):
         unknowns = self._without_blind_hurst(
             [alpha, rho, *shared, *self.free_shift(self.targets, values)], targets
         )
-        return self.search(values, unknowns, self.pricer(targets), _ATM_WEIGHT, refit=bool(cube.caps))
+        values = self.search(values, unknowns, self.pricer(targets), _ATM_WEIGHT, refit=bool(cube.caps))
+        if cube.caps or not (atm := targets.where(targets.at_the_money)):
+            return values
+        # Matching these within the search would make a narrow valley of it, and take far longer.
+        converged = self.converged
+        values = self.search(values, [alpha], self.pricer(atm), 100.0, stop=0.1)
+        self.converged &= converged
+        return values
 
     def _without_blind_hurst(self, unknowns: list[Unknown], targets: Targets) -> list[Unknown]:
         expiries = {round(row.fixings[-1].expiry, 1) for row in targets.where(~targets.at_the_money).rows}
@@ -200,11 +230,12 @@ class RoughCalibrator(GridCalibrator[RoughDynamics]):
         exposures = pricer.mean_exposures(self.dynamics(values))[targets.options.rates]
         is_caplet = (np.abs(exposures) > 0.1 * np.abs(exposures).max(axis=1, keepdims=True)).sum(axis=1) < 2
         if is_caplet.all():
-            self.note_default("correlation", "no swaption at the money spans two periods")
+            self.note_default("correlation", _NO_SWAPTION)
             return values
         self.defaults.pop("correlation", None)
         weights = np.sqrt(targets.weights / targets.weights.mean()) * np.where(is_caplet, 3.0, 1.0)
-        alpha_pull = 1e9 if not self.is_open("alpha") else 300.0 if self.cube.caps else 3.0
+        rests_on_caps = bool(self.cube.caps) and len(targets) < self.grid.periods
+        alpha_pull = 1e9 if not self.is_open("alpha") else 300.0 if rests_on_caps else 3.0
         alpha, values = values["alpha"], values | {_DIRECTIONS: _directions(values), _TILT: 0 * values[_TILT]}
         prior = rates = Rates(np.zeros(len(alpha)), values[_DIRECTIONS])
         before = np.zeros(len(targets))

@@ -1,0 +1,111 @@
+"""The rough model's two steps."""
+
+import numpy as np
+import pytest
+
+import ratesmile
+from tests.calibration.markets import (
+    USD,
+    annual_cube,
+    at_the_money,
+    calibrated,
+    misses,
+    own_quotes,
+    quoted,
+    real_market,
+    rmse,
+    warned,
+)
+from tests.specimens import MARKET, SPECIMENS, swaption
+
+GRID = {"end": "6Y", "period": "1Y"}
+DRAFT = {"type": "rough_fmm", "grid": GRID}
+MODEL = SPECIMENS["rough_fmm"].model | {"grid": GRID}
+
+
+def test_two_steps_fit_the_real_smiles_and_every_quote_at_the_money(market_data):
+    quotes = annual_cube(market_data / USD)
+    model = {"type": "rough_fmm", "grid": {"end": "11Y", "period": "1Y"}, "hurst": 0.2}
+    answer = calibrated(model, quotes, real_market(market_data / USD))
+    rows = answer.fit.quotes
+    smiles = [row for row in rows if row.tenor == 1 and row.expiry in (1, 3, 5, 10)]
+    assert (len(smiles), len(at_the_money(quotes, rows))) == (36, 55)
+    assert rmse(smiles) <= 1.45
+    assert rmse(at_the_money(quotes, rows)) <= 0.3
+    assert (answer.model.hurst, answer.warnings) == (0.2, ())
+
+
+@pytest.mark.parametrize("hurst", [0.1, 0.35])
+def test_hurst_is_fitted_when_it_is_left_out(hurst):
+    model = calibrated(DRAFT, own_quotes(MODEL | {"hurst": hurst}, 6)).model
+    assert model.hurst == pytest.approx(hurst, abs=0.005)
+    assert model.kappa == pytest.approx(MODEL["kappa"], abs=0.02)
+    assert model.rho == pytest.approx([MODEL["rho"]] * 6, abs=0.01)
+
+
+def test_second_step_recovers_the_correlation():
+    fitted = np.array(calibrated(DRAFT, own_quotes(MODEL, 6)).model.correlation)[1:, 1:]
+    distances = np.abs(np.subtract.outer(range(5), range(5)))
+    assert fitted == pytest.approx(0.5 + 0.5 * np.exp(-0.15 * distances), abs=0.01)
+
+
+def test_prices_are_continuous_where_the_smile_gains_a_level():
+    def vol(hurst):
+        return quoted(MODEL | {"hurst": hurst}, [swaption(5, 1, "atm+200bp")])[0]["normal_vol"]
+
+    for hurst in (0.15, 0.18):
+        assert vol(hurst - 1e-7) == pytest.approx(vol(hurst + 1e-7), abs=1e-7)
+
+
+def test_quotes_at_the_money_alone_leave_the_smile_at_stated_defaults():
+    answer = calibrated(DRAFT, [quote for quote in own_quotes(MODEL, 6) if quote["strike"] == "atm"])
+    assert set(warned(answer, "default_parameter")) == {"/model/hurst", "/model/kappa", "/model/rho"}
+    assert "0.2" in warned(answer, "default_parameter")["/model/hurst"]
+    assert np.abs(misses(answer.fit.quotes)).max() < 0.1
+
+
+def test_caplets_alone_leave_the_correlation_at_a_stated_default():
+    answer = calibrated(DRAFT, [quote for quote in own_quotes(MODEL, 6) if quote["tenor"] == 1])
+    assert set(warned(answer, "default_parameter")) == {"/model/correlation"}
+
+
+def test_smiles_of_longer_swaps_stand_in_for_missing_ones():
+    quotes = [quote for quote in own_quotes(MODEL, 6) if quote["tenor"] > 1 or quote["strike"] == "atm"]
+    answer = calibrated(DRAFT, quotes)
+    assert warned(answer, "interpolated_quotes")
+    assert answer.model.kappa == pytest.approx(MODEL["kappa"], abs=0.15)
+
+
+def test_given_correlation_holds_rho_to_a_joint_law():
+    answer = calibrated(DRAFT | {"correlation": {"decay": 3}}, own_quotes(MODEL | {"rho": -0.7}, 6))
+    assert "given correlation" in warned(answer, "parameter_at_bound")["/model/rho"]
+    assert (
+        ratesmile.price({"market": MARKET, "model": answer.model, "instruments": [swaption(2, 2)]}).failed
+        == 0
+    )
+
+
+def test_factors_bound_the_rank_of_the_fitted_correlation():
+    model = calibrated(DRAFT | {"factors": 2}, own_quotes(MODEL, 6)).model
+    assert np.linalg.matrix_rank(np.array(model.correlation) - np.outer(model.rho, model.rho), tol=1e-8) == 2
+
+
+def test_swaption_that_no_correlation_reaches_is_explained():
+    quotes = own_quotes(MODEL, 6)
+    place = next(i for i, quote in enumerate(quotes) if (quote["expiry"], quote["tenor"]) == (2, 2))
+    quotes[place]["normal_vol"] *= 1.15
+    answer = calibrated(DRAFT, quotes)
+    assert "singular" in warned(answer, "parameter_at_bound")["/model/correlation"]
+    assert f"quote {place} (2Y × 2Y at the money)" in warned(answer, "poor_fit")["/quotes"]
+
+
+@pytest.mark.slow
+def test_fit_under_a_low_beta_is_made_for_the_simulation_that_prices_it():
+    model = MODEL | {"beta": 0.5, "alpha": 0.05}
+    instruments = [swaption(year, 1, strike) for year in (1, 3, 5) for strike in ("atm-1%", "atm", "atm+1%")]
+    results = ratesmile.price({"market": MARKET, "model": model, "instruments": instruments}).results
+    quotes = [
+        each | {"normal_vol": result.normal_vol} for each, result in zip(instruments, results, strict=True)
+    ]
+    assert results[0].method == "monte_carlo"
+    assert rmse(calibrated(DRAFT | {"beta": 0.5, "hurst": 0.2}, quotes).fit.quotes) < 0.5
