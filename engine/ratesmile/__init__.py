@@ -9,7 +9,9 @@ from ratesmile.api.curve import curve
 from ratesmile.api.implied_vol import implied_vol
 from ratesmile.api.importing.routes import import_curve, import_quotes
 from ratesmile.api.map import map_swaps
+from ratesmile.api.pnl_explain import pnl_explain
 from ratesmile.api.price import price
+from ratesmile.api.risk import risk
 from ratesmile.api.smile import smile
 from ratesmile.base.errors import InvalidInput, RatesmileError, TooLarge
 
@@ -25,6 +27,8 @@ __all__ = [
     "import_curve",
     "import_quotes",
     "map_swaps",
+    "pnl_explain",
     "price",
+    "risk",
     "smile",
 ]

@@ -7,6 +7,8 @@ from ratesmile_service.route_types import FileRoute, Route
 ROUTES: tuple[Route, ...] = (
     Route("price", ratesmile.price, price_fields),
     Route("calibrate", ratesmile.calibrate),
+    Route("risk", ratesmile.risk),
+    Route("pnl-explain", ratesmile.pnl_explain),
     Route("map", ratesmile.map_swaps),
     Route("smile", ratesmile.smile),
     Route("implied-vol", ratesmile.implied_vol),

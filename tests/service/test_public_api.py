@@ -15,7 +15,9 @@ def test_the_public_names_are_these():
         "import_curve",
         "import_quotes",
         "map_swaps",
+        "pnl_explain",
         "price",
+        "risk",
         "smile",
     ]
 

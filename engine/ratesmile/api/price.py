@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ratesmile.base.errors import Unpriceable
 from ratesmile.base.notices import ListAnswer, Notices
 from ratesmile.base.runtime import Runtime
 from ratesmile.base.schema import NO_UNIT, Items, Schema, doc
 from ratesmile.base.validation import validate
 from ratesmile.market.market import EXAMPLE_MARKET, Market
 from ratesmile.models.catalogue import EXAMPLE_MODEL, Model
-from ratesmile.pricing.book import METHOD_DOC, Method, resolve_book, value_book
+from ratesmile.pricing.book import METHOD_DOC, Method, last_time_priced, resolve_book, value_book
 from ratesmile.pricing.pricer import Context
 from ratesmile.pricing.results import PriceResult, result_fields
 from ratesmile.products.catalogue import EXAMPLE_INSTRUMENTS, AnyInstrument
@@ -47,9 +46,6 @@ def price_fields(
     context = Context(market, request.model.resolve(market, runtime, notices, "/model"), runtime, notices)
     book = resolve_book(request.instruments, market, runtime)
     valuation = value_book(book, request.method, context)
-    priced = (each for place, each in enumerate(book.contracts) if place not in valuation.failures)
-    market.warn_past_curves(
-        max((each.last_time for each in priced if not isinstance(each, Unpriceable)), default=0.0), notices
-    )
+    market.warn_past_curves(last_time_priced(book, valuation), notices)
     results = result_fields(request.instruments, book, valuation)
     return {"warnings": notices.listed(), "failed": len(valuation.failures), "results": results}

@@ -50,6 +50,7 @@ REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     ),
     (ratesmile.price, {"market": MARKET, "instruments": [CMS_CALL], "model": CUBE}),
     (ratesmile.calibrate, {"market": MARKET, "quotes": QUOTES, "model": {"type": "sabr_cube"}}),
+    (ratesmile.risk, {"market": DATED, "instruments": [CAP], "model": CUBE}),
     (ratesmile.smile, {**STRIP, "model": SABR}),
     (ratesmile.smile, {**STRIP, "model": {**SABR, "rho": 0}}),
     (ratesmile.smile, {**STRIP, "model": SABR, "method": {"type": "approximation", "formula": "hagan"}}),

@@ -24,25 +24,33 @@ class SwapFixings(Fixings):
         default=None,
     )
 
+    @property
+    def lengths(self) -> tuple[float, float]:
+        """The tenor and the fixed period in years, which name the rate."""
+        return _lengths(self.tenor, self.fixed_period)
+
 
 class SwapHistory:
     def __init__(self, series: Sequence[SwapFixings] = (), today: int = 0, pointer: str = "") -> None:
         self._today = today
         self._rates: dict[tuple[float, float], dict[int, float]] = {}
         for index, each in enumerate(series):
-            if (key := _lengths(each.tenor, each.fixed_period)) in self._rates:
+            if (key := each.lengths) in self._rates:
                 raise invalid(
                     f"{pointer}/{index}/tenor", "is listed twice with this fixed period; merge the two"
                 )
             self._rates[key] = dict(zip(map(day_of, each.dates), each.values, strict=True))
 
+    def given_rate(self, time: float, tenor: float | str, fixed_period: float | str | None) -> float | None:
+        return self._rates.get(_lengths(tenor, fixed_period), {}).get(self._today + round(time * DAYS_A_YEAR))
+
     def known_rate(self, time: float, tenor: float | str, fixed_period: float | str | None) -> float | None:
         """None if the rate fixes later, or today and is not given. A missing past one is unpriceable."""
         if time > SAME_TIME:
             return None
-        years, period = key = _lengths(tenor, fixed_period)
+        years, period = _lengths(tenor, fixed_period)
         day = self._today + round(time * DAYS_A_YEAR)
-        rate = self._rates.get(key, {}).get(day)
+        rate = self.given_rate(time, tenor, fixed_period)
         if rate is None and day < self._today:
             raise Unpriceable(
                 f"the {show_years(years)} swap rate (fixed period {show_years(period)}) fixed on "

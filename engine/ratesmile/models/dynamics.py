@@ -197,6 +197,10 @@ class TermStructure(Dynamics):
     def scaled(self, factors: Vector) -> Self:
         """The same model with each period's volatility times its factor, shape (periods,)."""
 
+    def mapped_numbers(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> list[float]:
+        """The map's `numbers`. A model overrides it where validating the smile costs more than the map."""
+        return self.map(fixing, rate, mapping).numbers()
+
     def mapped_periods(self, rate: SwapRate) -> slice:
         """The periods whose forwards today can move this rate's map."""
         return slice(0, self.grid.periods)

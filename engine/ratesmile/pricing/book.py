@@ -76,6 +76,7 @@ class Part(NamedTuple):
 class Valuation:
     parts: list[Part] = field(default_factory=list)
     failures: dict[int, Unpriceable] = field(default_factory=dict)  # by place in the book
+    sheet: Sheet | None = None  # if anything was simulated
 
 
 def pricer_of(contract: Contract) -> type[Pricer[Any]]:
@@ -145,7 +146,7 @@ def value_book(book: Book, method: Approximation | MonteCarlo | None, context: C
             valuation.parts.append(_part(book, pricer, members, pricer.approximate(how), None))
     if to_simulate:
         settings = method if isinstance(method, MonteCarlo) else MonteCarlo(type="monte_carlo")
-        valuation.parts += _simulated(book, to_simulate, settings, context)
+        valuation.parts += _simulated(book, to_simulate, settings, context, valuation)
 
     for part in valuation.parts:
         for index in np.flatnonzero(~np.isfinite(part.prices).all(axis=1)).tolist():
@@ -158,6 +159,11 @@ def value_book(book: Book, method: Approximation | MonteCarlo | None, context: C
     return valuation
 
 
+def last_time_priced(book: Book, valuation: Valuation) -> float:
+    priced = (each for place, each in enumerate(book.contracts) if place not in valuation.failures)
+    return max((each.last_time for each in priced if not isinstance(each, Unpriceable)), default=0.0)
+
+
 def _part(
     book: Book, pricer: Pricer[Any], members: list[int], prices: Matrix, estimates: Estimates | None
 ) -> Part:
@@ -168,7 +174,11 @@ def _part(
 
 
 def _simulated(
-    book: Book, pricers: list[tuple[Pricer[Any], list[int]]], method: MonteCarlo, context: Context
+    book: Book,
+    pricers: list[tuple[Pricer[Any], list[int]]],
+    method: MonteCarlo,
+    context: Context,
+    valuation: Valuation,
 ) -> list[Part]:
     model = context.model
     if not isinstance(model, TermStructure):
@@ -178,7 +188,7 @@ def _simulated(
         for pricer, members in pricers:
             pricer.failures.update(dict.fromkeys(range(len(members)), failure))
         return [Part(pricer, members, np.zeros((len(members), 1)), None) for pricer, members in pricers]
-    sheet = Sheet(model.grid, context.runtime, method.upper_bound)
+    valuation.sheet = sheet = Sheet(model.grid, context.runtime, method.upper_bound)
     for pricer, _ in pricers:
         pricer.declare(sheet)
 

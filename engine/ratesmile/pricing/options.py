@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ratesmile.base.arrays import Matrix, Vector
+from ratesmile.base.arrays import Indices, Matrix, Vector
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.units import SAME_TIME
 from ratesmile.market.swaps import Fixing
@@ -47,13 +47,20 @@ class OptionPricer(Pricer[OptionContract]):
         self.unresolved = np.zeros(len(self.fixings), bool)  # where the time value is too small to tell
         self.mapped: dict[int, SingleRateModel | None] = {}
 
-    def approximate(self, method: Approximation) -> Matrix:
+    def open_options(self) -> tuple[Options, Indices]:
+        """Those on rates that have yet to fix, rate by rate, and their numbers among the optionlets."""
         members = list(self.open.values())
         leaders = [numbers[0] for numbers in members]
         numbers = np.array([number for numbers in members for number in numbers], np.int64)
         rates = np.repeat(np.arange(len(members)), [len(numbers) for numbers in members])
         pointers = [self.pointers[owner] for owner in self.owners[leaders].tolist()]
-        options = Options(list(self.open), self.forwards[leaders], pointers, rates, self.strikes[numbers])
+        return Options(
+            list(self.open), self.forwards[leaders], pointers, rates, self.strikes[numbers]
+        ), numbers
+
+    def approximate(self, method: Approximation) -> Matrix:
+        options, numbers = self.open_options()
+        members, rates, pointers = list(self.open.values()), options.rates, options.pointers
         context = self.context
         priced = context.model.price_options(options, method, context.runtime, context.notices)
         self.time_values[numbers, 0] = priced.time_values

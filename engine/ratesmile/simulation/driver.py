@@ -44,6 +44,16 @@ def run_blocks(job: Job, blocks: range) -> Moments:
     return moments
 
 
+def table_bytes(sheet: Sheet, steps: Steps) -> float:
+    return float(_BYTES_PER_STEP_AND_PERIOD * len(steps) * sheet.grid.periods)
+
+
+def finish_job(job: Job, runtime: Runtime) -> float:
+    """Get its stages ready. Gives the work of one block."""
+    payoff_work = sum(stage.finish(job.source, runtime) for stage in job.stages)
+    return BLOCK * max(job.source.work + payoff_work + job.measurement.work, _LEAST_PATH_WORK)
+
+
 def choose_steps(
     sheet: Sheet, rule: StepRule, method: MonteCarlo, runtime: Runtime, notices: Notices
 ) -> Steps:
@@ -73,14 +83,13 @@ def simulate(
 ) -> Estimates:
     """`largest_error` gives what `target_std_error` bounds. `real` is the precision of the paths' state."""
     steps = choose_steps(sheet, model.step_rule, method, runtime, notices)
-    tables = float(_BYTES_PER_STEP_AND_PERIOD * len(steps) * sheet.grid.periods)
+    tables = table_bytes(sheet, steps)
     runtime.charge(tables, tables, "/method")
     source = PathSource(sheet, steps, model.evolver(steps, real), method.seed, real)
     memory = tables + runtime.workers.local_threads * source.scratch_bytes
     runtime.charge(0.0, memory, "/method")
     job = Job(source, sheet.stages(), Measurement(sheet.estimates, real))
-    payoff_work = sum(stage.finish(source, runtime) for stage in job.stages)
-    block_work = BLOCK * max(source.work + payoff_work + job.measurement.work, _LEAST_PATH_WORK)
+    block_work = finish_job(job, runtime)
     blocks_per_task = max(1, min(int(TASK_WORK / block_work), 8))
 
     target = method.target_std_error

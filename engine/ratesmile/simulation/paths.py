@@ -35,7 +35,7 @@ class PathSource:
     ) -> None:
         """`shared` is the plan of normals of several sources. It may hold more than this one needs."""
         self.steps, self.evolver, self.seed, self.real = steps, evolver, seed, real
-        self.columns = sheet.columns
+        self.columns, self.hedging_times = sheet.columns, sheet.hedging_times
         self.normals = shared or bridge_plan(steps.times, evolver.drivers, evolver.importance)
         ends = steps.ending_at(np.array([row.time for row in sheet.rows]))
         # Today's values are the same on every path, so no kernel writes them.

@@ -5,7 +5,7 @@ volatilities; stages then write payoffs; and an estimate is the mean of a column
 """
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -47,6 +47,13 @@ class Stage(ABC):
     def fill(self, normals: Reals, table: Reals) -> None:
         """Write this stage's columns of `table` (tiles, columns, TILE)."""
 
+    def follow(self, leader: Self) -> None:  # noqa: B027
+        """Before `finish`, take what the same stage has learnt in a market nearby."""
+
+    def fill_frozen(self, normals: Reals, table: Reals, leaders_table: Reals) -> None:
+        """As `fill`, but with the decisions that the stage which it follows took on the same normals."""
+        self.fill(normals, table)
+
 
 StageT = TypeVar("StageT", bound=Stage)
 
@@ -55,6 +62,7 @@ class Sheet:
     def __init__(self, grid: Grid, runtime: Runtime, shows_upper_bound: bool = False) -> None:
         self.grid = grid
         self.shows_upper_bound = shows_upper_bound
+        self.hedging_times = grid.times  # what the times to hedge at hang on
         self.columns = 0
         self.rows: list[Row] = []
         self.accounts: dict[float, int] = {}
@@ -107,6 +115,11 @@ class Sheet:
 
     def stages(self) -> list[Stage]:
         return sorted(self._stages.values(), key=lambda stage: stage.order)
+
+    def follow(self, leader: "Sheet") -> None:
+        """The leader holds the same book, and its stages have finished."""
+        for kind in self._stages.keys() & leader._stages.keys():
+            self._stages[kind].follow(leader._stages[kind])
 
     def events(self) -> set[float]:
         return {row.time for row in self.rows}.union(self.accounts, self.volatilities, *self.states.values())

@@ -101,6 +101,7 @@ class NormalBergomi(SingleRateModel):
     """A normal rate whose variance is lognormal and reverts to its mean."""
 
     formulas: ClassVar[tuple[str, ...]] = ("conditional_mc",)
+    least_step: ClassVar[float] = 1e-3  # its paths are in single precision
 
     type: Literal["normal_bergomi"] = doc("The model.", NO_UNIT, "normal_bergomi")
     sigma0: NormalVol = doc("The normal vol on the day that it was fixed.", RATE_UNIT, "90bp", ge=0)

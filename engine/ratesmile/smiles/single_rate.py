@@ -13,6 +13,7 @@ import numpy as np
 
 from ratesmile.base.arrays import Flags, Vector
 from ratesmile.base.errors import Unpriceable, invalid
+from ratesmile.base.knots import Knots
 from ratesmile.base.schema import NO_UNIT, Schema, doc
 
 MappingName = Literal["refined", "paper"]
@@ -56,6 +57,7 @@ class StripValues:
 
 class SingleRateModel(Schema):
     formulas: ClassVar[tuple[str, ...]]  # the default first
+    least_step: ClassVar[float] = 3e-6  # the least relative bump that its rounding does not swamp
 
     @abstractmethod
     def black_shift(self) -> float:
@@ -85,6 +87,16 @@ class SingleRateModel(Schema):
                 "/method/formula", f"this model has no formula {method.formula!r}; it has {choices}"
             )
         return method.formula
+
+    def numbers(self) -> list[float]:
+        """Its parameters in one list, field by field, without the times that they hang on."""
+        numbers: list[float] = []
+        for name, value in vars(self).items():
+            if isinstance(value, float):
+                numbers.append(value)
+            elif isinstance(value, Knots | tuple) and name != "times":
+                numbers += value.values if isinstance(value, Knots) else value
+        return numbers
 
     def price_strip(
         self, forward: float, expiry: float, strikes: Vector, formula: str, precision: Precision = "standard"

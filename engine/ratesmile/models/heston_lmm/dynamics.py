@@ -78,6 +78,11 @@ class HestonDynamics(ForwardRateDynamics):
             times=tuple(frozen.ends.tolist()),
         )
 
+    def mapped_numbers(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> list[float]:
+        pieces = self.pieces(freeze(self.grid, self.shift, fixing, rate), mapping)
+        by_piece = (*pieces.rho.tolist(), *pieces.vol.tolist(), *pieces.xi.tolist())
+        return [self.v0, self.kappa, self.theta, self.epsilon, *by_piece, self.shift]
+
     def map_warning(self, fixing: Fixing, rate: SwapRate) -> str | None:
         frozen = freeze(self.grid, self.shift, fixing, rate)
         pieces = self.pieces(frozen)

@@ -1,7 +1,7 @@
 """A SABR smile for each rate: its vol at the money, rho and nu are interpolated, and alpha is solved."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -109,6 +109,11 @@ class CubeSmiles(QuotedSmiles):
 
     def lowest_rate(self) -> float:
         return self.family.lowest_rate
+
+    def with_atm_vols_moved(self, shift: float) -> "CubeSmiles":
+        table = self.surface.table.copy()
+        table[0] += shift
+        return replace(self, surface=replace(self.surface, table=table))
 
     def quote(self, options: Options, method: Approximation, runtime: Runtime) -> PricedOptions:
         formula = self.family.formula

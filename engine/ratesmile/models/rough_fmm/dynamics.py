@@ -16,7 +16,7 @@ from ratesmile.market.grid import SwapRate
 from ratesmile.market.swaps import Fixing
 from ratesmile.models.forward_rates import ForwardRateDynamics
 from ratesmile.models.rough_fmm.evolver import build_evolver
-from ratesmile.models.rough_fmm.mapping import map_swap_rate
+from ratesmile.models.rough_fmm.mapping import freeze, map_swap_rate, mapped_terms
 from ratesmile.numerics.quadrature import unit_rule
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.steps import StepRule, Steps
@@ -90,6 +90,10 @@ class RoughDynamics(ForwardRateDynamics):
         )
         loadings = exposures @ np.column_stack([self.rho[span], self.loadings[span]])
         return np.asarray(np.einsum("t,tif,tjf->ij", expiry * shares, loadings, loadings))
+
+    def mapped_numbers(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> list[float]:
+        alpha, kappa, rho = mapped_terms(self, freeze(self.grid, fixing, rate), mapping)
+        return [self.hurst, float(kappa), float(rho), *alpha.tolist(), self.shift]
 
     def evolver(self, steps: Steps, real: Any) -> Evolver:
         return build_evolver(self, steps, real)

@@ -59,7 +59,7 @@ class Problem:
         return _ROW_WORK * points * (2 + 2 * len(self.nodes[0].swaps))
 
     def declare(self, sheet: Sheet) -> Layout:
-        lattice = _lattice(self.grid, self.nodes[-1].time)
+        lattice = _lattice(sheet.hedging_times, self.nodes[-1].time)
         points, shocks, clocks, starts, strikes, choices = [], [], [], [0], [], []
         aims: list[int] = []
         flows: list[tuple[int, float]] = []
@@ -100,19 +100,19 @@ class Problem:
         )
 
 
-def _lattice(grid: Grid, horizon: float) -> Vector:
+def _lattice(times: Vector, horizon: float) -> Vector:
     """Times to hedge at. They hang on the grid, not on the trade, so that a whole book shares them."""
     doublings = np.ceil(np.log2(_FEWEST_HEDGES / (_HEDGES_A_YEAR * max(horizon, SAME_TIME))) - _SLACK)
     density = _HEDGES_A_YEAR * 2.0 ** np.clip(doublings, 0, _MOST_DOUBLINGS)
-    marks = np.concatenate([[0.0], np.cumsum(np.ceil(grid.accruals * density * (1 - _SLACK)))])
-    return np.interp(np.arange(np.interp(horizon, grid.times, marks)), marks, grid.times)
+    marks = np.concatenate([[0.0], np.cumsum(np.ceil(np.diff(times) * density * (1 - _SLACK)))])
+    return np.interp(np.arange(np.interp(horizon, times, marks)), marks, times)
 
 
 def _segments(lattice: Vector, begins: float, ends: float) -> list[list[float]]:
     """The hedging times from one node to the next, in runs that each get their own coefficients."""
     if ends - begins <= SAME_TIME:
         return [[ends]]
-    margin = 0.2 * (lattice[1] if len(lattice) > 1 else 0.0) + SAME_TIME
+    margin = 0.2 * (lattice[1] - lattice[0] if len(lattice) > 1 else 0.0) + SAME_TIME
     times = [begins, *lattice[(lattice > begins + margin) & (lattice < ends - margin)].tolist(), ends]
     count = min(int(np.ceil((ends - begins) / _LONGEST_SEGMENT)), len(times) - 1)
     cuts = [number * (len(times) - 1) // count for number in range(count + 1)]

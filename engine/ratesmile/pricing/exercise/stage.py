@@ -1,7 +1,7 @@
 """Values the book's rights to stop on its one simulation."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -42,23 +42,32 @@ class _Entry(NamedTuple):
 
 
 class ExerciseStage(Stage):
-    """To value a bumped market or model, give its stage the base stage's `policies` before `finish`.
-
-    Its `fill` then decides again by the base rule, or takes the base stage's `stops` on the same normals.
-    """
-
     order = 20
 
     def __init__(self) -> None:
         self.policies: list[Policy] | None = None  # one for each right, in the order declared
         self._problems: list[tuple[Problem, Layout]] = []
         self._entries: list[_Entry] = []
+        self._leaders_stops: list[int] = []  # their columns
 
     def add(self, sheet: Sheet, problem: Problem) -> Indices:
         layout = problem.declare(sheet)
         self._problems.append((problem, layout))
         self._entries.append(_Entry(problem.basis, layout, np.array([sheet.new_column() for _ in range(3)])))
         return self._entries[-1].outputs
+
+    def follow(self, leader: Self) -> None:
+        """A policy fits only the segments and choices that it was trained on, and time can change those."""
+        own, leaders = (
+            [(each.layout.aims.tolist(), each.layout.choices.tolist()) for each in stage._entries]
+            for stage in (self, leader)
+        )
+        if own == leaders:
+            self.policies = leader.policies
+            self._leaders_stops = [entry.outputs[2] for entry in leader._entries]
+
+    def fill_frozen(self, normals: Reals, table: Reals, leaders_table: Reals) -> None:
+        self.fill(normals, table, [leaders_table[:, column].copy() for column in self._leaders_stops])
 
     def finish(self, source: PathSource, runtime: Runtime) -> float:
         if self.policies is None:

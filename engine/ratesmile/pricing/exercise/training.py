@@ -83,6 +83,7 @@ def train(problems: Sequence[tuple[Problem, Layout]], source: PathSource, runtim
 
 def _lesson(problem: Problem, work: float, source: PathSource, runtime: Runtime) -> Lesson:
     sheet = Sheet(problem.grid, runtime)
+    sheet.hedging_times = source.hedging_times
     layout = problem.declare(sheet)
     own = PathSource(sheet, source.steps, source.evolver, source.seed, source.real, source.normals)
     for stage in sheet.stages():

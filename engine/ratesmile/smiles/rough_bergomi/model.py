@@ -46,6 +46,7 @@ class RoughBergomi(SingleRateModel):
     """A shifted lognormal rate with rough stochastic volatility."""
 
     formulas: ClassVar[tuple[str, ...]] = ("conditional_mc", "rough_sabr", "first_order")
+    least_step: ClassVar[float] = 1e-3  # its paths are in single precision
 
     type: Literal["rough_bergomi"] = doc("The model.", NO_UNIT, "rough_bergomi")
     hurst: Number = doc(HURST_DOC, NO_UNIT, 0.2, gt=0, le=0.5)

@@ -1,0 +1,212 @@
+"""POST /v1/pnl-explain: the change in a book's value between two days, by its causes."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ratesmile.base.arrays import Matrix
+from ratesmile.base.errors import InvalidInput, invalid
+from ratesmile.base.notices import ItemError, ListAnswer, Notice, Notices
+from ratesmile.base.runtime import Runtime
+from ratesmile.base.schema import NO_UNIT, Items, Schema, doc, refuse
+from ratesmile.base.units import LENGTH_UNIT, Years
+from ratesmile.base.validation import validate
+from ratesmile.market.days import DAYS_A_YEAR
+from ratesmile.market.market import EXAMPLE_MARKET, Market
+from ratesmile.models.catalogue import EXAMPLE_MODEL, Model
+from ratesmile.pricing.book import METHOD_DOC, Method, last_time_priced, resolve_book
+from ratesmile.pricing.pricer import Context
+from ratesmile.pricing.results import PRICE_UNIT
+from ratesmile.products.catalogue import EXAMPLE_INSTRUMENTS, AnyInstrument
+from ratesmile.sensitivities.ageing import Aged, with_earlier_fixings
+from ratesmile.sensitivities.cash import cash_paid
+from ratesmile.sensitivities.results import MONEY, Report, Row
+from ratesmile.sensitivities.revaluation import Revaluer
+from ratesmile.sensitivities.states import Term, resolve_quietly
+from ratesmile.simulation.paired import Decisions
+
+_PARTS = ("time", "curve", "volatility", "cash")
+
+
+class Day(Schema):
+    """One day's market and model."""
+
+    market: Market = doc("The market.", NO_UNIT, EXAMPLE_MARKET)
+    model: Model = doc("The model and its parameters.", NO_UNIT, EXAMPLE_MODEL)
+
+
+class PnlExplainRequest(Schema):
+    before: Day = doc(
+        "The earlier day, on which strikes and dates are resolved.",
+        NO_UNIT,
+        {"market": EXAMPLE_MARKET, "model": EXAMPLE_MODEL},
+    )
+    after: Day = doc(
+        "The later day.",
+        NO_UNIT,
+        {"market": {"curve": {"type": "flat", "rate": "4.05%"}}, "model": EXAMPLE_MODEL},
+    )
+    instruments: Items[AnyInstrument] = doc("The book.", NO_UNIT, EXAMPLE_INSTRUMENTS)
+    method: Method | None = doc(METHOD_DOC, NO_UNIT, {"type": "approximation"}, default=None)
+    dt: Years | None = doc(
+        "The time between the two, where the markets have no dates; by default 0.",
+        LENGTH_UNIT,
+        "1D",
+        default=None,
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        before, after = self.before.market, self.after.market
+        if (before.valuation_date is None) != (after.valuation_date is None):
+            lacking = "before" if before.valuation_date is None else "after"
+            refuse("is required, since the other market has one", lacking, "market", "valuation_date")
+        if before.conventions != after.conventions:
+            refuse("must be the same as in before.market", "after", "market", "conventions")
+        if before.valuation_date and after.valuation_date:
+            if after.valuation_date < before.valuation_date:
+                message = f"must not be earlier than before.market's, {before.valuation_date}"
+                refuse(message, "after", "market", "valuation_date")
+            if self.dt is not None:
+                refuse("the valuation dates give the time between the two; leave it out", "dt")
+        return self
+
+    @property
+    def elapsed(self) -> float:
+        first, last = self.before.market.valuation_date, self.after.market.valuation_date
+        return (last - first).days / DAYS_A_YEAR if first and last else self.dt or 0.0
+
+
+class PnlErrors(Schema):
+    """Sampling errors, from paired paths."""
+
+    pnl: float = doc("Of `pnl`.", MONEY, 3.1)
+    time: float = doc("Of `time`.", MONEY, 0.2)
+    curve: float = doc("Of `curve`.", MONEY, 2.9)
+    volatility: float = doc("Of `volatility`.", MONEY, 1.2)
+
+
+class Explained(Schema):
+    """Each step starts where the one before it ends."""
+
+    price_before: float | None = doc("On the earlier day.", PRICE_UNIT, 31_204.5, default=None)
+    price_after: float | None = doc("On the later day.", PRICE_UNIT, 32_391.0, default=None)
+    pnl: float | None = doc("The change in price, plus `cash`. Null if unpriceable.", MONEY, 1_186.5)
+    time: float | None = doc(
+        "From the later date and its fixings, with quotes unchanged.", MONEY, -8.6, default=None
+    )
+    curve: float | None = doc("Then from the later curves.", MONEY, 866.2, default=None)
+    volatility: float | None = doc("Then from the later model.", MONEY, 328.9, default=None)
+    cash: float | None = doc("What was paid or exercised between the two.", MONEY, 0.0, default=None)
+    unexplained: float | None = doc(
+        "`pnl` less the four parts. Each is a full revaluation, so this is only rounding.",
+        MONEY,
+        0.0,
+        default=None,
+    )
+    std_errors: PnlErrors | None = doc("Where any of it was simulated.", NO_UNIT, None, default=None)
+
+
+class _Trade(Schema):
+    id: str | None = doc("The instrument's own, if it had one.", NO_UNIT, "trade-17", default=None)
+    type: str = doc("The instrument.", NO_UNIT, "swaption")
+    strike: float | None = doc("The strike's level.", "decimal", 0.0408, default=None)
+    error: ItemError | None = doc("Why there is no PnL.", NO_UNIT, None, default=None)
+
+
+class PnlResult(Explained, _Trade):
+    """One trade's PnL."""
+
+
+class PnlExplainAnswer(ListAnswer):
+    results: tuple[PnlResult, ...] = doc(
+        "One for each instrument, in order.", NO_UNIT, [{"type": "swaption", "pnl": 0.0012}]
+    )
+    total: Explained = doc("The sums over the trades that did not fail.", NO_UNIT, {"pnl": 0.0012})
+
+
+def pnl_explain(
+    request: PnlExplainRequest | Mapping[str, Any], *, runtime: Runtime | None = None
+) -> PnlExplainAnswer:
+    """Split the change in a book's value between two days into time, curve, volatility and cash."""
+    runtime = runtime or Runtime()
+    request = validate(PnlExplainRequest, request, runtime.limits)
+    before, after = (_resolve(request, name, runtime) for name in ("before", "after"))
+    book = resolve_book(request.instruments, before.market, runtime)
+    revaluer = Revaluer(book, request.method, before)
+    last_time = last_time_priced(book, revaluer.valuation)
+    before.market.warn_past_curves(last_time, before.notices)
+    after.market.warn_past_curves(last_time - request.elapsed, after.notices)
+
+    report = Report(revaluer, _explain(request, revaluer, after))
+    *rows, last = report.rows()
+    results: list[dict[str, Any]] = [
+        {"type": each.type} | ({} if each.id is None else {"id": each.id}) for each in request.instruments
+    ]
+    for place, row in zip(report.places, rows, strict=True):
+        results[place] |= _fields(row, place in revaluer.simulated)
+        if "strike" in (terms := revaluer.contract(place).terms):
+            results[place]["strike"] = terms["strike"]
+    for place, error in report.errors().items():
+        results[place] |= {"pnl": None, "error": error}
+    total = _fields(last, bool(revaluer.simulated))
+    warnings = [*_warnings(before, "before"), *_warnings(after, "after")]
+    return PnlExplainAnswer.model_validate(
+        {"results": results, "total": total, "failed": len(revaluer.failures), "warnings": warnings}
+    )
+
+
+def _resolve(request: PnlExplainRequest, name: str, runtime: Runtime) -> Context:
+    day, notices = getattr(request, name), Notices()
+    market = day.market.resolve(runtime.limits, notices, f"/{name}/market")
+    return Context(market, day.model.resolve(market, runtime, notices, f"/{name}/model"), runtime, notices)
+
+
+def _warnings(day: Context, name: str) -> Iterator[Notice]:
+    for notice in day.notices.listed():
+        is_the_days = notice.pointer.startswith(("/market", "/model"))
+        yield notice.model_copy(update={"pointer": f"/{name}{notice.pointer}"}) if is_the_days else notice
+
+
+def _explain(request: PnlExplainRequest, revaluer: Revaluer, after: Context) -> dict[str, Matrix]:
+    before, later = request.before, with_earlier_fixings(request.after.market, request.before.market)
+    aged = Aged(revaluer, request.instruments, before.market, before.model, later, request.elapsed, "/after")
+    market = aged.on_timeline(after.market)
+    try:
+        earlier_model = resolve_quietly(before.model, after.market, revaluer.runtime)
+    except InvalidInput as refusal:
+        raise invalid("/before/model", f"on the later day's curves, {refusal.detail}") from None
+    states = (
+        aged.state,
+        replace(aged.state, market=market, model=earlier_model, what="on the later day's curves"),
+        replace(
+            aged.state, market=market, model=after.model, what="under after.model", pointer="/after/model"
+        ),
+    )
+    changes = revaluer.zeros(len(states), "/instruments")
+    revaluer.add(changes, [(Term(1.0, state, Decisions.OWN_RULE),) for state in states])
+    cash = cash_paid(revaluer, aged, market)
+    if aged.past.was_read and later.valuation_date:
+        message = "lacks fixings since the earlier day that trades need; they were read from that day's curve"
+        after.notices.add("assumed_fixings", "/after/market", message)
+    prices, whole = revaluer.prices[:, None], changes[:, -1:]
+    with np.errstate(all="ignore"):  # the report fails what is not finite
+        parts = np.concatenate([np.diff(changes, axis=1, prepend=0.0), cash], axis=1)
+        return {
+            "prices": np.concatenate([prices, prices + whole], axis=1),
+            "pnl": whole + cash,
+            "parts": parts,
+        }
+
+
+def _fields(rows: dict[str, Row], is_simulated: bool) -> dict[str, Any]:
+    (pnl,), (error,) = rows["pnl"]
+    parts, errors = rows["parts"]
+    fields: dict[str, Any] = dict(zip(("price_before", "price_after"), rows["prices"][0], strict=True))
+    fields |= {"pnl": pnl, **dict(zip(_PARTS, parts, strict=True)), "unexplained": pnl - sum(parts)}
+    if is_simulated:
+        fields["std_errors"] = {"pnl": error, **dict(zip(_PARTS[:3], errors[:3], strict=True))}
+    return fields

@@ -1,0 +1,147 @@
+"""POST /v1/risk: a book's greeks and scenarios."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, get_args
+
+from ratesmile.api.price import PriceRequest
+from ratesmile.base.arrays import Matrix
+from ratesmile.base.notices import ListAnswer, Notices
+from ratesmile.base.runtime import Runtime
+from ratesmile.base.schema import NO_UNIT, Items, doc
+from ratesmile.base.validation import validate
+from ratesmile.calibration.quotes import EXAMPLE_QUOTES, Quote
+from ratesmile.pricing.book import last_time_priced, resolve_book
+from ratesmile.pricing.pricer import Context
+from ratesmile.pricing.results import result_fields
+from ratesmile.sensitivities.ageing import Aged, next_day
+from ratesmile.sensitivities.cash import cash_paid
+from ratesmile.sensitivities.curve_inputs import CurveInputs
+from ratesmile.sensitivities.greeks import Greeks, Hold, Scenario
+from ratesmile.sensitivities.parameters import Parameters
+from ratesmile.sensitivities.quote_vega import QuoteVega
+from ratesmile.sensitivities.results import Report, RiskResult, RiskTotal, Row, labelled
+from ratesmile.sensitivities.revaluation import Revaluer
+from ratesmile.sensitivities.states import Term
+from ratesmile.simulation.paired import Decisions
+
+Measure = Literal["delta", "gamma", "vega", "theta"]
+_Labels = dict[str, list[dict[str, Any]]]
+
+
+class RiskRequest(PriceRequest):
+    measures: Items[Measure] = doc(
+        "The greeks to give; by default, all.", NO_UNIT, ["delta", "vega"], default=get_args(Measure)
+    )
+    quotes: Items[Quote] | None = doc(
+        "Those that the model was fitted to. With them, vega is by quote and not by parameter.",
+        NO_UNIT,
+        EXAMPLE_QUOTES,
+        default=None,
+        min_length=1,
+    )
+    hold: Hold = doc(
+        "What stays fixed while a curve moves: the model's parameters, or the normal vols at the money.",
+        NO_UNIT,
+        "atm_normal_vol",
+        default="parameters",
+    )
+    scenarios: Items[Scenario] | None = doc(
+        "Moves under which to price the book again.",
+        NO_UNIT,
+        [{"id": "up 50", "curve_shift": "50bp"}],
+        default=None,
+    )
+
+
+class RiskAnswer(ListAnswer):
+    results: tuple[RiskResult, ...] = doc(
+        "One for each instrument, in order.",
+        NO_UNIT,
+        [{"type": "swaption", "notional": 1.0, "price": 0.0312, "gamma": 5.8e-7}],
+    )
+    total: RiskTotal = doc(
+        "The sums over the trades that did not fail.", NO_UNIT, {"price": 0.0312, "std_error": 0.0}
+    )
+
+
+def risk(request: RiskRequest | Mapping[str, Any], *, runtime: Runtime | None = None) -> RiskAnswer:
+    """Price a book with its bucketed delta, gamma, vega, theta and scenarios, for each trade and in total."""
+    runtime, notices = runtime or Runtime(), Notices()
+    request = validate(RiskRequest, request, runtime.limits)
+    market = request.market.resolve(runtime.limits, notices)
+    context = Context(market, request.model.resolve(market, runtime, notices, "/model"), runtime, notices)
+    book = resolve_book(request.instruments, market, runtime)
+    revaluer = Revaluer(book, request.method, context)
+    market.warn_past_curves(last_time_priced(book, revaluer.valuation), notices)
+    results = result_fields(request.instruments, book, revaluer.valuation)
+
+    arrays, labels = _measure(request, revaluer, results)
+    report = Report(revaluer, arrays)
+    *rows, last = report.rows()
+    for place, row in zip(report.places, rows, strict=True):
+        results[place] |= _fields(row, labels, results[place]["price"])
+    for place, error in report.errors().items():
+        results[place] |= {"price": None, "error": error}
+    (price,), (error_of_sum,) = last["price"]
+    total = {"price": price, "std_error": error_of_sum} | _fields(last, labels, price)
+    return RiskAnswer.model_validate(
+        {
+            "results": RiskResult.validate_many(results),
+            "total": total,
+            "failed": len(revaluer.failures),
+            "warnings": notices.listed(),
+        }
+    )
+
+
+def _measure(
+    request: RiskRequest, revaluer: Revaluer, results: list[dict[str, Any]]
+) -> tuple[dict[str, Matrix], _Labels]:
+    inputs = CurveInputs(request.market, revaluer.base.market, revaluer.runtime)
+    greeks = Greeks(revaluer, inputs, request.model, request.hold)
+    arrays: dict[str, Matrix] = {"price": revaluer.prices[:, None]}
+    labels: _Labels = {}
+    if request.scenarios is not None:  # first, since a scenario may be refused
+        arrays["scenarios"] = greeks.scenarios(request.scenarios)
+        labels["scenarios"] = [_id_of(each.id) for each in request.scenarios]
+    if "delta" in request.measures:
+        arrays["delta"] = greeks.delta()
+        arrays["parallel_delta"] = arrays["delta"].sum(axis=1, keepdims=True)
+        labels["delta"] = [{"curve": each.curve, "time": each.time} for each in inputs.listed]
+    if "gamma" in request.measures:
+        arrays["gamma"] = greeks.gamma(results)
+    if "vega" in request.measures and request.quotes:
+        arrays["vega"] = QuoteVega(revaluer, request.quotes, request.model).vegas(greeks.with_vega())
+        labels["vega"] = [{"quote": place} | _id_of(each.id) for place, each in enumerate(request.quotes)]
+    elif "vega" in request.measures:
+        parameters = Parameters(request.model, revaluer.runtime.limits)
+        arrays["vega"] = greeks.vega(parameters)
+        labels["vega"] = [{"parameter": each.name} for each in parameters.listed]
+    if "theta" in request.measures:
+        later = next_day(request.market, revaluer.base.market)
+        aged = Aged(revaluer, request.instruments, request.market, request.model, *later, "/measures")
+        arrays["theta"] = revaluer.zeros(1, "/measures")
+        revaluer.add(arrays["theta"], [(Term(1.0, aged.state, Decisions.FROZEN),)])
+        arrays["theta_cash"] = cash_paid(revaluer, aged, aged.state.market)
+    return arrays, labels
+
+
+def _id_of(name: str | None) -> dict[str, Any]:
+    return {} if name is None else {"id": name}
+
+
+def _fields(rows: dict[str, Row], labels: _Labels, price: float) -> dict[str, Any]:
+    fields: dict[str, Any] = {
+        name: labelled(labels[name], rows[name]) for name in ("delta", "vega") if name in rows
+    }
+    for name in ("parallel_delta", "gamma", "theta"):
+        if name in rows:
+            (fields[name],), (fields[f"{name}_std_error"],) = rows[name]
+    if "theta_cash" in rows:
+        fields["theta_cash"] = rows["theta_cash"][0][0]
+    if "scenarios" in rows:
+        fields["scenarios"] = [
+            {**label, "price": price + pnl, "pnl": pnl, "std_error": error}
+            for label, pnl, error in zip(labels["scenarios"], *rows["scenarios"], strict=True)
+        ]
+    return fields

@@ -1,0 +1,223 @@
+"""Moves a model to given normal vols at the money: the base's own, plus a shift.
+
+An approximation scales the volatility of each smile, so every rate has its vol exactly. A simulation
+needs one model for all rates, and scales each period's volatility to fit the grid's caplets and
+co-terminal swaptions.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress, pairwise
+
+import numpy as np
+from pydantic import ValidationError
+
+from ratesmile.base.arrays import Vector
+from ratesmile.base.errors import Unpriceable, invalid
+from ratesmile.base.notices import Notices
+from ratesmile.base.runtime import Runtime
+from ratesmile.market.grid import Grid
+from ratesmile.market.market import ResolvedMarket
+from ratesmile.market.swaps import FIXED_PERIOD, FLOATING_PERIOD, Fixing, Moment, Swap
+from ratesmile.models.dynamics import Dynamics, Options, PricedStrip, SpreadLaw, Strip, TermStructure
+from ratesmile.models.quoted.cube_smiles import CubeSmiles
+from ratesmile.pricing.pricer import Context
+from ratesmile.sensitivities.smile_moves import with_vol_times
+from ratesmile.smiles.closed_forms import bachelier_time_value, implied_normal_deviation
+from ratesmile.smiles.single_rate import Approximation, MappingName, StripValues
+
+ATM_TIME_VALUE = 1 / math.sqrt(2 * math.pi)  # for each unit of normal deviation
+
+_FIT = Approximation(type="approximation", precision="low")
+_FIT_BUMP = 1e-2
+_FIT_ROUNDS = 40
+_FITTED = 1e-6  # in log vol: about what a smile in single precision can tell
+_FITTED_SHARE = 1e-4  # of the largest move
+_LEAST_SLOPE = 1e-4  # of the largest
+_GREATEST_STEP = 0.5  # of a log factor
+_SCALINGS = 8
+_SCALED, _NEAR = 1e-5, 0.02  # misses of a smile at the money: to stop at, and to give up at
+
+
+def atm_normal_vols(
+    fixings: Sequence[Fixing],
+    market: ResolvedMarket,
+    model: Dynamics,
+    method: Approximation,
+    runtime: Runtime,
+) -> Vector:
+    """NaN where the model gives none."""
+    forwards = np.array([market.value(fixing.swap).forward for fixing in fixings])
+    options = Options(fixings, forwards, [""] * len(fixings), np.arange(len(fixings)), forwards)
+    priced = model.price_options(options, method, runtime, Notices())
+    priced.time_values[list(priced.failures)] = np.nan
+    return np.asarray(priced.time_values / (ATM_TIME_VALUE * np.sqrt(options.variance_times())))
+
+
+class AtmReference:
+    """The base's vols, each found once."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self._vols: dict[Fixing, float] = {}
+
+    def vols(self, fixings: Sequence[Fixing], method: Approximation) -> Vector:
+        context = self.context
+        if new := [fixing for fixing in fixings if fixing not in self._vols]:
+            found = atm_normal_vols(new, context.market, context.model, method, context.runtime)
+            self._vols.update(zip(new, found.tolist(), strict=True))
+        return np.array([self._vols[fixing] for fixing in fixings])
+
+    @cached_property
+    def fit(self) -> "_GridFit":
+        assert isinstance(self.context.model, TermStructure)
+        return _GridFit(self.context.model, self.context.runtime)
+
+
+@dataclass(frozen=True)
+class AtmVols:
+    reference: AtmReference
+    shift: float = 0.0
+
+    def for_smiles(self, model: Dynamics) -> Dynamics:
+        cube = self.reference.context.model
+        if not isinstance(cube, CubeSmiles):
+            return Requoted(model, self)
+        return cube.with_atm_vols_moved(self.shift)
+
+    def for_paths(self, model: TermStructure) -> TermStructure:
+        return self.reference.fit.scaled(model, self.shift)
+
+
+@dataclass(frozen=True, eq=False)
+class Requoted(Dynamics):
+    """A model whose every smile has its volatility scaled."""
+
+    model: Dynamics
+    targets: AtmVols
+    _ratios: dict[Fixing, float] = field(default_factory=dict)  # of each vol at the money to the model's own
+
+    @property
+    def black_shift(self) -> float:
+        return self.model.black_shift
+
+    def lowest_rate(self) -> float:
+        return self.model.lowest_rate()
+
+    def check_covers(self, time: float, what: str, field: str) -> None:
+        self.model.check_covers(time, what, field)
+
+    def annuity_slope(self, fixing: Fixing, payment: float, market: ResolvedMarket) -> float:
+        return self.model.annuity_slope(fixing, payment, market)
+
+    def rate_correlation(self, long: Fixing, short: Fixing) -> float:
+        return self.model.rate_correlation(long, short)
+
+    def spread_law(self, long: Fixing, short: Fixing, mapping: MappingName) -> SpreadLaw | None:
+        """Both rates' strips have been priced."""
+        law = self.model.spread_law(long, short, mapping)
+        return law and law._replace(variance=law.variance * self._ratios[long] * self._ratios[short])
+
+    def price_strips(
+        self, strips: Sequence[Strip], method: Approximation, runtime: Runtime, notices: Notices
+    ) -> list[PricedStrip | Unpriceable]:
+        targets = self.targets.reference.vols([strip.fixing for strip in strips], method) + self.targets.shift
+        with_atm = [strip._replace(strikes=np.append(strip.strikes, strip.forward)) for strip in strips]
+        priced = self.model.price_strips(with_atm, method, runtime, notices)
+        answers: list[PricedStrip | Unpriceable] = []
+        for strip, each, target in zip(with_atm, priced, targets.tolist(), strict=True):
+            try:
+                answers.append(
+                    each
+                    if isinstance(each, Unpriceable)
+                    else self._moved(strip, each, target, method, runtime)
+                )
+            except Unpriceable as failure:
+                answers.append(failure)
+        return answers
+
+    def _moved(
+        self, strip: Strip, priced: PricedStrip, target: float, method: Approximation, runtime: Runtime
+    ) -> PricedStrip:
+        """The strip's last strike is at the money. The last of the miss is taken out of each normal vol."""
+        if not target >= 0:
+            raise Unpriceable("the normal vol at the money is negative")
+        (fixing, forward, strikes, _), (values, smile) = strip, priced
+        wanted, own = ATM_TIME_VALUE * target * math.sqrt(fixing.variance_time), values.time_values.item(-1)
+        self._ratios[fixing] = wanted / own if own > 0 else 1.0
+        expiry = fixing.expiry if isinstance(self.model, TermStructure) else fixing.variance_time
+        for _ in range(_SCALINGS):
+            if smile is None or not min(own, wanted) > 0 or abs(wanted / own - 1) < _SCALED:
+                break
+            try:
+                smile = with_vol_times(smile, wanted / own)
+            except ValidationError:
+                raise Unpriceable("the smile cannot reach this normal vol at the money") from None
+            formula = smile.choose_formula(method)
+            runtime.charge(smile.work(len(strikes), formula, method.precision), pointer="/instruments")
+            values = smile.price_strip(forward, expiry, strikes, formula, method.precision)
+            own = values.time_values.item(-1)
+        if own > 0 and not abs(wanted / own - 1) < _NEAR and wanted:
+            raise Unpriceable("the smile cannot reach this normal vol at the money")
+        deviations = implied_normal_deviation(forward, strikes, values.time_values)
+        moved = deviations * (wanted / own) if own > 0 else deviations + wanted / ATM_TIME_VALUE
+        time_values = np.where(np.isnan(moved), np.nan, bachelier_time_value(forward, strikes, moved))
+        return PricedStrip(StripValues(time_values[:-1], failure=values.failure), None)
+
+
+class _GridFit:
+    """Least squares in log vol, with a factor for each period after the first, which takes the second's."""
+
+    def __init__(self, model: TermStructure, runtime: Runtime) -> None:
+        self._runtime, self._fixings = runtime, _caplets_and_coterminals(model.grid)
+        count = max(model.grid.periods - 1, 1)
+        runtime.limits.check(
+            "max_work", count * len(self._fixings) * model.map_work(), "units of work", "/model/grid"
+        )
+        vols = self._vols_of(model, np.zeros(count))
+        self._fixings = list(compress(self._fixings, vols > 0))
+        self._vols = vols[vols > 0]
+        with np.errstate(all="ignore"):
+            moved = np.log([self._vols_of(model, bump) / self._vols for bump in _FIT_BUMP * np.eye(count)])
+        if not (moved.size and np.isfinite(moved).all()):
+            raise invalid("", "the approximation gives the grid's rates no vols at the money to fit to")
+        self._inverse = np.linalg.pinv(moved.T / _FIT_BUMP, _LEAST_SLOPE)
+
+    def scaled(self, model: TermStructure, shift: float) -> TermStructure:
+        targets = self._vols + shift
+        logs: Vector = np.zeros(len(self._inverse))
+        if not (targets > 0).all():
+            raise invalid("", "a rate of the grid has a normal vol at the money that is not positive")
+        for _ in range(_FIT_ROUNDS):
+            with np.errstate(all="ignore"):
+                step = self._inverse @ np.log(targets / self._vols_of(model, logs))
+            if not np.isfinite(step).all():
+                break
+            logs += np.asarray(step * min(_GREATEST_STEP / max(np.abs(step).max(), _FITTED), 1.0))
+            if np.abs(step).max() < max(_FITTED, _FITTED_SHARE * np.abs(logs).max()):
+                return self._scaled(model, logs)
+        raise invalid("", "no scaling of the model's vols comes near these vols at the money")
+
+    @staticmethod
+    def _scaled(model: TermStructure, logs: Vector) -> TermStructure:
+        return model.scaled(np.exp(np.concatenate([logs[:1], logs])[-model.grid.periods :]))
+
+    def _vols_of(self, model: TermStructure, logs: Vector) -> Vector:
+        return atm_normal_vols(
+            self._fixings, model.grid.market, self._scaled(model, logs), _FIT, self._runtime
+        )
+
+
+def _caplets_and_coterminals(grid: Grid) -> list[Fixing]:
+    """From each of the grid's times after today; with only one period, from its middle."""
+    times = grid.times[1:].tolist() if grid.periods > 1 else [grid.times[1] / 2, grid.times[1]]
+    floating = np.array([(start, end, end, 1.0, 0.0) for start, end in pairwise(times)], FLOATING_PERIOD)
+    fixed = np.array([(start, end, end, 1.0, end - start) for start, end in pairwise(times)], FIXED_PERIOD)
+
+    def rate(first: int, last: int) -> Fixing:
+        start, end = (Moment(times[index], times[index]) for index in (first, last))
+        return Fixing(Swap(start, end, floating[first:last], fixed[first:last], end.time), start.time)
+
+    return [rate(first, last) for first in range(len(fixed)) for last in sorted({first + 1, len(fixed)})]

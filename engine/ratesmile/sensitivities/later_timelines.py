@@ -1,0 +1,170 @@
+"""Timelines on which a trade keeps the dates that it had on an earlier day, while times run from today.
+
+A fixing between the two days that is not given is read from the earlier day's curve.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ratesmile.base.limits import Limits
+from ratesmile.base.units import SAME_TIME
+from ratesmile.market.dated_timeline import DatedTimeline
+from ratesmile.market.days import DAYS_A_YEAR
+from ratesmile.market.fixings import History
+from ratesmile.market.market import ResolvedMarket
+from ratesmile.market.swap_fixings import SwapHistory
+from ratesmile.market.swaps import Fixing, Moment
+from ratesmile.market.timeline import Notionals, Timeline, YearTimeline
+
+
+class Past:
+    """The earlier day's market, asked in years from the later day."""
+
+    def __init__(self, market: ResolvedMarket, elapsed: float) -> None:
+        self.market, self.elapsed = market, elapsed
+        self.was_read = False
+
+    def holds(self, time: float) -> bool:
+        return time + self.elapsed > -SAME_TIME
+
+    def interest(self, start: float, end: float) -> float:
+        self.was_read = True
+        logs = self.market.projection.log_discounts(np.array([start, end]) + self.elapsed)
+        return float(np.expm1(logs[0] - logs[1]))
+
+    def swap_rate(self, time: float, tenor: float | str, fixed_period: float | str | None) -> float:
+        self.was_read, timeline = True, self.market.timeline
+        fixes = timeline.moment_at(max(time + self.elapsed, 0.0))
+        return self.market.value(timeline.swap_at(fixes, tenor, fixed_period, "/instruments")).forward
+
+
+class LaterTimeline(Timeline):
+    @abstractmethod
+    def settle(self, period: np.void, compounds: bool | None) -> None:
+        """Fill in what has fixed of a floating period with no interest yet. None means as a swap's would."""
+
+
+class _SwapHistory(SwapHistory):
+    def __init__(self, given: SwapHistory, past: Past) -> None:
+        vars(self).update(vars(given))
+        self._past = past
+
+    def known_rate(self, time: float, tenor: float | str, fixed_period: float | str | None) -> float | None:
+        if time < -SAME_TIME and self._past.holds(time):
+            given = self.given_rate(time, tenor, fixed_period)
+            return self._past.swap_rate(time, tenor, fixed_period) if given is None else given
+        return super().known_rate(time, tenor, fixed_period)
+
+
+class _History(History):
+    def __init__(self, given: History, first_day: int, implied: Callable[[int], float]) -> None:
+        super().__init__(given)
+        self._first_day, self._implied = first_day, implied
+
+    def __missing__(self, day: int) -> float:
+        return self._implied(day) if day >= self._first_day else super().__missing__(day)
+
+
+class LaterDates(LaterTimeline, DatedTimeline):
+    def __init__(self, then: DatedTimeline, now: DatedTimeline, past: Past, limits: Limits) -> None:
+        history = _History(now._history, then.today, self._overnight_rate)
+        DatedTimeline.__init__(self, now.today, now.conventions, history, limits)
+        self.swap_history = _SwapHistory(now.swap_history, past)
+        self._then, self._past = then, past
+
+    def event(self, time: float | str, pointer: str) -> Moment:
+        return self.moment(self._then.day_at(self._then.event(time, pointer).time))
+
+    def settle(self, period: np.void, compounds: bool | None) -> None:
+        if self.day_at(period["start"]) <= self.spot:
+            (
+                self._compound
+                if (self.overnight if compounds is None else compounds)
+                else self._fix_in_advance
+            )(period)
+
+    def _from_spot(self, time: float | str, pointer: str) -> int:
+        return self._then._from_spot(time, pointer)
+
+    def _fix_in_advance(self, period: np.void) -> None:
+        fixes = self.calendar.advance(self.day_at(period["start"]), -self.conventions.spot_lag)
+        if self._then.today <= fixes < self.today and fixes not in self._history:
+            period["accrued"], period["start"] = (
+                self._past.interest(period["start"], period["end"]),
+                period["end"],
+            )
+        else:
+            super()._fix_in_advance(period)
+
+    def _overnight_rate(self, day: int) -> float:
+        following = self.calendar.advance(day, 1)
+        interest = self._past.interest(self.moment(day).time, self.moment(following).time)
+        return interest * self.conventions.basis / (following - day)
+
+
+class LaterYears(LaterTimeline, YearTimeline):
+    def __init__(self, then: YearTimeline, now: YearTimeline, past: Past, limits: Limits) -> None:
+        YearTimeline.__init__(self, limits, now.today, now._history)
+        self.swap_history = _SwapHistory(now.swap_history, past)
+        self._then, self._past = then, past
+
+    def event(self, time: float | str, pointer: str) -> Moment:
+        """Its label is the earlier day's, so it can be resolved again."""
+        then = self._then.event(time, pointer)
+        years = then.time - self._past.elapsed
+        return then._replace(time=0.0 if abs(years) < SAME_TIME else years)
+
+    def caplets(
+        self,
+        start: float | str,
+        end: float | str,
+        period: float | str,
+        backward_looking: bool,
+        pointer: str,
+        notionals: Notionals = None,
+    ) -> list[Fixing]:
+        caplets = super().caplets(start, end, period, False, pointer, notionals)
+        return [self._compounding(caplet) for caplet in caplets] if backward_looking else caplets
+
+    def settle(self, period: np.void, compounds: bool | None) -> None:
+        if period["start"] >= 0:
+            return
+        if compounds:
+            known_until = min(period["end"], 0.0)
+            period["accrued"], period["start"] = (
+                self._past.interest(period["start"], known_until),
+                known_until,
+            )
+        else:
+            self._fix_in_advance(period)
+
+    def _compounding(self, caplet: Fixing) -> Fixing:
+        swap = caplet.swap
+        if swap.start.time < 0:
+            swap = replace(swap, floating=swap.floating.copy())
+            swap.floating["start"] = swap.start.time
+            self.settle(swap.floating[0], compounds=True)
+        return Fixing(swap, swap.end.time, swap.start.time, swap.end.time)
+
+    def _fix_in_advance(self, period: np.void) -> None:
+        day = None if self.today is None else self.today + round(period["start"] * DAYS_A_YEAR)
+        if period["start"] > -SAME_TIME:
+            period["start"] = 0.0
+        elif self._past.holds(period["start"]) and day not in self._history:
+            period["accrued"], period["start"] = (
+                self._past.interest(period["start"], period["end"]),
+                period["end"],
+            )
+        else:
+            super()._fix_in_advance(period)
+
+
+def later_timeline(now: Timeline, past: Past, limits: Limits) -> LaterTimeline:
+    then = past.market.timeline
+    if isinstance(then, DatedTimeline) and isinstance(now, DatedTimeline):
+        return LaterDates(then, now, past, limits)
+    assert isinstance(then, YearTimeline) and isinstance(now, YearTimeline)
+    return LaterYears(then, now, past, limits)

@@ -1,0 +1,92 @@
+"""How a bp on each input moves a rate's mapped smile.
+
+A map is differenced in the forward rates between the curves' nodes, since each of those is local: most
+cannot move a given rate's map, and those that lie in one period of the grid mostly move it alike.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ratesmile.base.arrays import Matrix
+from ratesmile.base.runtime import Runtime
+from ratesmile.base.units import SAME_TIME
+from ratesmile.market.discount_curve import DiscountCurve
+from ratesmile.market.market import ResolvedMarket
+from ratesmile.market.swaps import Fixing
+from ratesmile.models.catalogue import Model
+from ratesmile.models.dynamics import TermStructure
+from ratesmile.sensitivities.curve_slopes import CurveSlopes
+from ratesmile.sensitivities.states import resolve_quietly
+from ratesmile.smiles.single_rate import MappingName, SingleRateModel
+
+_STEP = 1e-8  # of a log discount factor: a map is smooth, and in double precision
+_ROUNDING = 1e-14
+
+
+class _Segment(NamedTuple):
+    curve: int
+    node: int  # the one that ends it
+    start: float
+    end: float
+    first: int  # the first and the last period of the grid that it touches
+    last: int
+
+
+class MapSlopes:
+    def __init__(self, posted: Model, model: TermStructure, curves: CurveSlopes, runtime: Runtime) -> None:
+        self._posted, self._model, self._curves, self._runtime = posted, model, curves, runtime
+        self._segments, moves = [], []
+        for number, (curve, span) in enumerate(zip(curves.curves, curves.spans, strict=True)):
+            starts, ends = curve.nodes[0, :-1], np.append(curve.nodes[0, 1:-1], np.inf)
+            firsts, lasts = (model.grid.period_of(times).tolist() for times in (starts, ends - 2 * SAME_TIME))
+            terms = zip(starts.tolist(), ends.tolist(), firsts, lasts, strict=True)
+            self._segments += [_Segment(number, node, *each) for node, each in enumerate(terms, 1)]
+            moves.append(-np.diff(curves.nodes[span], axis=0) / _STEP)
+        self._moves = np.concatenate(moves)  # (segments, inputs) in steps
+        self._models: dict[int, TermStructure] = {}
+
+    def moves(self, fixing: Fixing, smile: SingleRateModel, mapping: MappingName) -> Matrix:
+        """Shape (inputs, the smile's numbers). It may raise whatever resolving or mapping does."""
+        grid, swap = self._model.grid, fixing.swap
+        rate = grid.swap_rate(swap)
+        periods, span = self._model.mapped_periods(rate), rate.span
+        horizon = max(swap.last_payment, grid.times.item(periods.stop))
+        numbers = smile.numbers()
+        rows: dict[int, list[float]] = {}
+        by_period: dict[int, list[float]] = {}
+        for index, (curve, _, start, end, first, last) in enumerate(self._segments):
+            if curve and (end <= swap.start.time or start >= swap.end.time):
+                continue
+            if last < periods.start or start >= horizon:
+                continue
+            moves_rate = curve or (last >= span.start and first < span.stop)
+            is_inside = (
+                not moves_rate and first == last and end <= grid.times[-1] + SAME_TIME and end < np.inf
+            )
+            if is_inside and first in by_period:
+                rows[index] = by_period[first]
+                continue
+            model = self._moved(index)
+            rows[index] = model.mapped_numbers(
+                fixing, model.grid.swap_rate(swap) if moves_rate else rate, mapping
+            )
+            if is_inside:
+                by_period[first] = rows[index]
+        self._runtime.charge(len(rows) * self._model.map_work(), pointer="/instruments")
+        changes = np.reshape(list(rows.values()), (len(rows), len(numbers))) - numbers
+        changes[np.abs(changes) <= _ROUNDING * np.abs(numbers)] = 0.0
+        return np.asarray(self._moves[list(rows)].T @ changes)
+
+    def _moved(self, index: int) -> TermStructure:
+        """With one segment's forward rate raised."""
+        if index not in self._models:
+            segment, curves = self._segments[index], list(self._curves.curves)
+            nodes = curves[segment.curve].nodes.copy()
+            nodes[1, segment.node :] -= _STEP
+            curves[segment.curve] = DiscountCurve(nodes, np.inf)
+            market = ResolvedMarket(self._curves.market.timeline, curves[0], curves[-1])
+            model = resolve_quietly(self._posted, market, self._runtime)
+            assert isinstance(model, TermStructure)
+            self._models[index] = model
+        return self._models[index]

@@ -1,0 +1,44 @@
+"""A single-rate model with its `numbers` moved. Each may raise a ValidationError, past a bound."""
+
+from typing import Any
+
+import numpy as np
+
+from ratesmile.base.arrays import Flags, Vector
+from ratesmile.base.knots import Knots
+from ratesmile.smiles.single_rate import SingleRateModel
+
+_LEVELS = ("alpha", "sigma0", "vol")
+
+
+def layout(smile: SingleRateModel) -> dict[str, slice]:
+    """Where each field lies in its numbers."""
+    parts, end = {}, 0
+    for name, value in vars(smile).items():
+        if isinstance(value, float | Knots | tuple) and name != "times":
+            count = (
+                1 if isinstance(value, float) else len(value.values if isinstance(value, Knots) else value)
+            )
+            parts[name], end = slice(end, end + count), end + count
+    return parts
+
+
+def levels(smile: SingleRateModel) -> Flags:
+    """Which of its numbers set the level of its volatility."""
+    parts = layout(smile)
+    return np.repeat([name in _LEVELS for name in parts], [part.stop - part.start for part in parts.values()])
+
+
+def with_numbers(smile: SingleRateModel, numbers: Vector) -> SingleRateModel:
+    fields: dict[str, Any] = dict(vars(smile))
+    listed = numbers.tolist()
+    for name, part in layout(smile).items():
+        if isinstance(value := fields[name], Knots):
+            fields[name] = {"times": value.times, "values": listed[part]}
+        else:
+            fields[name] = listed[part.start] if isinstance(value, float) else listed[part]
+    return smile.model_validate(fields)
+
+
+def with_vol_times(smile: SingleRateModel, factor: float) -> SingleRateModel:
+    return with_numbers(smile, np.where(levels(smile), factor, 1.0) * smile.numbers())
