@@ -112,6 +112,23 @@ def test_bonds_are_martingales_on_a_long_grid_although_their_tails_are_heavy():
         assert abs(paths.price - curve.price) < 4 * paths.std_error
 
 
+def test_no_exploding_path_swamps_a_price_on_a_long_grid():
+    """One path of this seed has a likelihood ratio that is out by many orders of magnitude."""
+    book = [
+        swaption(10, 21),
+        swaption(10, 10, settlement="cash_par_yield"),
+        {"type": "cap", "start": 15, "end": 16, "period": 1, "strike": "atm", "fixing": "backward_looking"},
+        {"type": "cms_option", "expiry": 10, "tenor": 10, "strike": "atm"},
+        {"type": "zero_bond", "maturity": 16},
+    ]
+    model, market = MODEL | {"grid": {"end": 31, "period": 1}}, {"curve": {"type": "flat", "rate": 0.04}}
+    exact = priced(model, book, market=market)
+    simulated = priced(model, book, monte_carlo(16_384, seed=19), market)
+    assert all(0 < result.std_error < 0.03 * result.price for result in simulated)
+    for place in (0, -1):  # a co-terminal swaption and a bond are known without paths
+        assert abs(simulated[place].price - exact[place].price) < 4 * simulated[place].std_error
+
+
 @pytest.mark.parametrize("rho_rr", [-1, 1])
 @pytest.mark.parametrize("rho_rv", [-1, 0.999999])
 def test_both_methods_agree_at_correlations_of_one(rho_rr, rho_rv):

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # Short swaps are differences of co-terminal rates, so factors that hardly move those still matter.
 _LEAST_IMPORTANCE = 0.05
+_GREATEST_SIZE = 4.0  # of a path's deflated bonds, over today's
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,7 @@ def build_evolver(model: "BergomiDynamics", steps: Steps, real: Any) -> BergomiE
         rates=cast(model.rates),
         accruals=cast(model.grid.accruals),
         last_bond=float(model.grid.bonds[-1]),
+        greatest_size=_GREATEST_SIZE * float(model.grid.accruals @ model.grid.bonds[1:]),
         steps=cast(step_table(model.variances, model.sigma0, rho, steps.times, steps.periods)),
         stretches=cast(np.sqrt(steps.lengths / np.concatenate([[np.inf], steps.lengths[:-1]]))),
         rate_loadings=cast(factors.rates),

@@ -12,7 +12,9 @@ so one pass from the last rate to the first takes a step, drift and all.
 
 On a long grid the mean of D_j rests on rare paths of high rates. So each step's shocks are shifted by the
 last step's H of the longest live annuity, and the bonds carry the likelihood ratio, which undoes the shift
-exactly. Deflated bonds then stay near their means.
+exactly. Deflated bonds then stay near their means: in continuous time that annuity would not move at all.
+Where a variance explodes the shift comes too late, and the ratio can be out by many orders of magnitude.
+Such a path keeps its rates, but its bonds are scaled down together, so that it cannot swamp the others.
 """
 
 from typing import NamedTuple
@@ -20,7 +22,7 @@ from typing import NamedTuple
 from ratesmile.base.arrays import Indices, Reals
 from ratesmile.models.bergomi_smm.table_kernels import CARRIED, CENTRE, GAIN, KEPT, LOG_DEVIATION, OWN
 from ratesmile.numerics.jit import inline, kernel
-from ratesmile.numerics.lanes import Lanes, convert, full, load, maximum, minimum, store
+from ratesmile.numerics.lanes import Lanes, any_lane, convert, full, load, maximum, minimum, store, where
 from ratesmile.numerics.vector_math import exp, lane_rows
 from ratesmile.simulation.recording import PathPlan, accrue, record_rows
 
@@ -38,6 +40,7 @@ class BergomiInputs(NamedTuple):
     rates: Reals  # (periods,) today
     accruals: Reals  # (periods,)
     last_bond: float  # today
+    greatest_size: float  # of the sum of the live bonds' absolute values, each times its accrual
     steps: Reals  # (steps, periods, 6) from `step_table`
     stretches: Reals  # (steps,) the root of a step's length over the last one's; 0 for the first
     rate_loadings: Reals  # (periods, factors)
@@ -91,13 +94,18 @@ def _take_step(
 @inline
 def _fill_bonds(model: BergomiInputs, running: int, rates: Reals, log_weight: Lanes, bonds: Reals) -> None:
     last_bond = exp(maximum(log_weight, _LEAST_LOG_WEIGHT)) * model.last_bond
-    bond, annuity = last_bond, full(0.0, rates.dtype)
+    bond, annuity, size = last_bond, full(0.0, rates.dtype), full(0.0, rates.dtype)
     store(bonds, len(rates), bond)
     for period in range(len(rates) - 1, running - 1, -1):
         annuity = annuity + model.accruals[period] * bond
+        size = size + model.accruals[period] * abs(bond)
         annuity = minimum(maximum(annuity, -_GREATEST_ANNUITY), _GREATEST_ANNUITY)
         bond = last_bond + load(rates, period) * annuity
         store(bonds, period, bond)
+    if any_lane(size > model.greatest_size):
+        scale = where(size > model.greatest_size, model.greatest_size / size, 1.0)
+        for period in range(running, len(rates) + 1):
+            store(bonds, period, scale * load(bonds, period))
 
 
 @inline
