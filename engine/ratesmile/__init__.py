@@ -6,6 +6,7 @@ as a dict, and returns its answer.
 
 from ratesmile.api.calibrate import calibrate
 from ratesmile.api.curve import curve
+from ratesmile.api.hedged_pnl import hedged_pnl
 from ratesmile.api.implied_vol import implied_vol
 from ratesmile.api.importing.routes import import_curve, import_quotes
 from ratesmile.api.map import map_swaps
@@ -23,6 +24,7 @@ __all__ = [
     "TooLarge",
     "calibrate",
     "curve",
+    "hedged_pnl",
     "implied_vol",
     "import_curve",
     "import_quotes",

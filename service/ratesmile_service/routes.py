@@ -9,6 +9,7 @@ ROUTES: tuple[Route, ...] = (
     Route("calibrate", ratesmile.calibrate),
     Route("risk", ratesmile.risk),
     Route("pnl-explain", ratesmile.pnl_explain),
+    Route("hedged-pnl", ratesmile.hedged_pnl),
     Route("map", ratesmile.map_swaps),
     Route("smile", ratesmile.smile),
     Route("implied-vol", ratesmile.implied_vol),

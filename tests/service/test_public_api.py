@@ -11,6 +11,7 @@ def test_the_public_names_are_these():
         "TooLarge",
         "calibrate",
         "curve",
+        "hedged_pnl",
         "implied_vol",
         "import_curve",
         "import_quotes",

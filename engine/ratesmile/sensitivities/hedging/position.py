@@ -1,0 +1,124 @@
+"""A position on which nothing happens before the first grid time, so that time only brings it closer."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ratesmile.base.arrays import Vector
+from ratesmile.base.errors import Unpriceable, invalid
+from ratesmile.base.units import SAME_TIME, show_years
+from ratesmile.market.swaps import Coupon, Fixing, Moment, Swap
+from ratesmile.pricing.book import Book
+from ratesmile.products.bermudan import BermudanContract, Exercise
+from ratesmile.products.cms import CmsContract
+from ratesmile.products.cms_index import CmsRate
+from ratesmile.products.linear import BondContract, SwapContract
+from ratesmile.products.options import OptionContract
+from ratesmile.products.structured import Period, StructuredContract
+from ratesmile.products.terms import Contract
+
+
+def refuse_failures(book: Book, failures: dict[int, Unpriceable]) -> None:
+    """A position is hedged as a whole, so one trade without a price sinks it."""
+    if failures:
+        place, failure = min(failures.items())
+        raise invalid(book.pointers[place] + (f"/{failure.field}" if failure.field else ""), failure.message)
+
+
+class Position:
+    def __init__(self, book: Book, first_time: float, dt: float) -> None:
+        refuse_failures(
+            book, {place: each for place, each in enumerate(book.contracts) if isinstance(each, Unpriceable)}
+        )
+        self.tomorrow: list[Contract | Unpriceable] = []
+        clock = _Clock(dt)
+        for contract, pointer in zip(book.contracts, book.pointers, strict=True):
+            assert isinstance(contract, Contract)
+            self.tomorrow.append(clock.contract(contract))
+            # Any time this early is new to the clock: an earlier trade with it would have been refused.
+            if (first := clock.earliest) < first_time - SAME_TIME:
+                when = f"at {show_years(first)}" if first > SAME_TIME else "today or earlier"
+                raise invalid(
+                    pointer,
+                    f"it starts, fixes, expires or pays {when}, before the first hedge expires at "
+                    f"{show_years(first_time)}; leave out what is under way, and start model.grid no later "
+                    "than the first event",
+                )
+        self.times: Vector = np.array(sorted(clock.seen))  # of all its events, from today
+
+
+class _Clock:
+    """Brings contracts `dt` closer, and notes each time that it moves. Equal swaps stay one object."""
+
+    def __init__(self, dt: float) -> None:
+        self.seen: set[float] = set()
+        self.earliest = np.inf
+        self._dt = dt
+        self._swaps: dict[Swap, Swap] = {}
+
+    def contract(self, contract: Contract) -> Contract:
+        if contract.last_time <= SAME_TIME:  # nothing is left of it
+            return contract
+        contract = replace(contract, last_time=self._time(contract.last_time))
+        match contract:
+            case BondContract():
+                return contract
+            case SwapContract():
+                return replace(contract, swap=self._swap(contract.swap))
+            case OptionContract():
+                return replace(contract, fixings=tuple(map(self._fixing, contract.fixings)))
+            case BermudanContract():
+                return replace(contract, exercises=self._exercises(contract.exercises))
+            case CmsContract():
+                payments = (
+                    each._replace(rates=self._rates(each.rates), dates=self._coupon(each.dates))
+                    for each in contract.payments
+                )
+                return replace(contract, payments=tuple(payments))
+            case StructuredContract():
+                periods, calls = tuple(map(self._period, contract.periods)), self._exercises(contract.calls)
+                return replace(contract, swap=self._swap(contract.swap), periods=periods, calls=calls)
+        raise NotImplementedError(type(contract).__name__)
+
+    def _time(self, time: float) -> float:
+        self.seen.add(time)
+        self.earliest = min(self.earliest, time)
+        return time - self._dt
+
+    def _moment(self, moment: Moment) -> Moment:
+        return moment._replace(time=self._time(moment.time))
+
+    def _swap(self, swap: Swap) -> Swap:
+        if swap not in self._swaps:
+            floating, fixed = swap.floating.copy(), swap.fixed.copy()
+            for leg in (floating, fixed):
+                for name in ("start", "end", "payment"):
+                    self.seen.update(leg[name].tolist())
+                    leg[name] -= self._dt
+            start, end = self._moment(swap.start), self._moment(swap.end)
+            self._swaps[swap] = Swap(start, end, floating, fixed, self._time(swap.last_payment))
+        return self._swaps[swap]
+
+    def _fixing(self, fixing: Fixing) -> Fixing:
+        opens = None if fixing.compounds_from is None else self._time(fixing.compounds_from)
+        return Fixing(self._swap(fixing.swap), self._time(fixing.expiry), opens, fixing.label)
+
+    def _rates(self, rates: tuple[CmsRate, ...]) -> tuple[CmsRate, ...]:
+        return tuple(self._fixing(rate) if isinstance(rate, Fixing) else rate for rate in rates)
+
+    def _coupon(self, coupon: Coupon) -> Coupon:
+        fixes, start, end, payment = map(self._moment, coupon[:4])
+        return coupon._replace(fixes=fixes, start=start, end=end, payment=payment)
+
+    def _period(self, period: Period) -> Period:
+        return period._replace(
+            rates=self._rates(period.rates),
+            fixes=self._time(period.fixes),
+            payment=self._time(period.payment),
+            rest=period.rest and self._swap(period.rest),
+        )
+
+    def _exercises(self, exercises: tuple[Exercise, ...]) -> tuple[Exercise, ...]:
+        return tuple(
+            each._replace(time=self._time(each.time), swap=self._swap(each.swap)) for each in exercises
+        )
