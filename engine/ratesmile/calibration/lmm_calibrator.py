@@ -1,6 +1,7 @@
 """What the SABR, Rebonato and Heston market models share: a decaying correlation, tables and caplets."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ratesmile.base.arrays import Indices, Matrix
 from ratesmile.base.notices import Notices
 from ratesmile.calibration.grid_calibrator import GridCalibrator, ModelT
 from ratesmile.calibration.local_pricer import reaches
-from ratesmile.calibration.targets import Targets
+from ratesmile.calibration.targets import INTERPOLATED, Targets
 from ratesmile.calibration.unknowns import Shape, Unknown, Values, by_period_and_step
 from ratesmile.market.grid import Grid
 from ratesmile.models.parameter_forms import decaying_correlation
@@ -20,6 +21,7 @@ DECAY, LONG_TERM = "correlation/decay", "correlation/long_term"
 GREATEST_DECAY = 1.0
 
 _ROOT_WEIGHT = 100.0  # against the smoothing, which only settles the periods that no quote does
+_INTERPOLATED_SHARE = 0.1
 _FINE_PERIODS = 16  # on a longer grid, a table is fitted in blocks
 _MOST_ROW_BLOCKS, _MOST_STEP_BLOCKS = 32, 16
 
@@ -64,6 +66,16 @@ def constant_in_time(periods: int, tied: bool) -> Shape:
     return merged(by_period_and_step(periods, tied), np.arange(periods).repeat(periods))
 
 
+def trusting_quotes(targets: Targets) -> Targets:
+    """An interpolated vol counts for less than a quoted one, so that the smoothing can overrule it."""
+    return Targets(
+        [
+            row._replace(weight=_INTERPOLATED_SHARE * row.weight) if row.place == INTERPOLATED else row
+            for row in targets.rows
+        ]
+    )
+
+
 class LmmCalibrator(GridCalibrator[ModelT]):
     freeable = ("shift",)
 
@@ -74,28 +86,48 @@ class LmmCalibrator(GridCalibrator[ModelT]):
             self.job.notices.add("ignored_parameter", "/initial/correlation", message)
         return values
 
+    @cached_property
+    def caps(self) -> Targets:
+        """The quotes of caps and floors, however few their periods."""
+        quotes = self.job.sheet.quotes
+        return self.targets.where(
+            np.array([quotes[place].type != "swaption" for place in self.targets.places])
+        )
+
     def caplet_targets(self) -> Targets:
-        """Caps as they are quoted; else each period's caplet, with a borrowed smile if it has none."""
+        """Caps as they are quoted; else each period's caplet, with a borrowed smile if it has none.
+
+        Where no caplet is quoted, as on a grid finer than the cube, each expiry's shortest swap stands in.
+        """
         cube = self.cube
-        if not cube.caps:
-            return cube.select(cube.caplets, "filled")
-        return cube.select(cube.caplets, interpolate=False) + cube.caps
+        if not self.caps.is_cap.any():
+            shortest = sorted(dict(sorted(cube.quoted, reverse=True)).items())
+            has_caplets = not shortest or any(end == first + 1 for first, end in shortest)
+            return cube.select(cube.caplets if has_caplets else shortest, "filled")
+        caplets = cube.select(cube.caplets, interpolate=False)
+        return caplets.where(~np.isin(caplets.places, self.caps.places)) + self.caps
 
     def in_blocks(self, unknown: Unknown, targets: Targets) -> Unknown:
-        """A long grid's table has far more entries than quotes, so those that no swap parts move as one."""
-        periods = self.grid.periods
-        if periods <= _FINE_PERIODS or unknown.shape.basis.shape[0] != periods**2:
+        """A long grid has far more parameters than quotes, so periods that no quote parts move as one."""
+        periods, entries = self.grid.periods, unknown.shape.basis.shape[0]
+        if periods <= _FINE_PERIODS or entries < periods:
             return unknown
         firsts, ends, steps = reaches(self.grid, targets)
-        rows = _blocks(np.union1d(firsts, ends), _MOST_ROW_BLOCKS, periods)
-        columns = _blocks(np.unique(steps), _MOST_STEP_BLOCKS, periods)
-        return replace(unknown, shape=merged(unknown.shape, np.add.outer(rows * (periods + 1), columns)))
+        rates = targets.options.rates
+        first, last = rates[targets.firsts[:-1]], rates[targets.firsts[1:] - 1]
+        labels = _blocks(np.union1d(firsts[first], ends[last]), _MOST_ROW_BLOCKS, periods)
+        if entries > periods:
+            columns = _blocks(np.unique(steps[last]), _MOST_STEP_BLOCKS, periods)
+            labels = np.add.outer(labels * (periods + 1), columns)
+        return replace(unknown, shape=merged(unknown.shape, labels))
 
     def global_unknowns(self, values: Values, tied: bool) -> list[Unknown]:
         return [self.in_blocks(unknown, self.targets) for unknown in super().global_unknowns(values, tied)]
 
     def match_at_the_money(self, values: Values, level: Unknown, targets: Targets) -> Values:
         """Solve for one level in each period. Beside caps, the levels have other work to do."""
+        if (targets.places != INTERPOLATED).any():  # an interpolation's kinks would make the levels zig-zag
+            targets = targets.where(targets.places != INTERPOLATED)
         if targets.is_cap.any() or not (targets := targets.where(targets.at_the_money)):
             return values
         converged, root = self.converged, replace(level, smoothing=0.1, pull=1.0)

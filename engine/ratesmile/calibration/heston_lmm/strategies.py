@@ -105,8 +105,8 @@ class HestonCalibrator(LmmCalibrator[HestonDynamics]):
         unknowns += self.free_shift(self.targets, values) + self._variance_unknowns(values)
         values = self.search(values, unknowns, self.pricer(caplets), _CAPLET_ATM_WEIGHT)
 
-        longer = [span for span in self.cube.swaps if span[1] - span[0] > 1]
-        swaptions = self.cube.select(longer, "none", interpolate=False)
+        swaptions = self.cube.select(sorted(self.cube.quoted), "none", interpolate=False)
+        swaptions = swaptions.where(~np.isin(swaptions.places, caplets.places))
         if not (swaptions and self.is_open("vol")):
             return Fitted(self.match_at_the_money(values, unknowns[0], caplets), caplets)
         targets = quoted + swaptions

@@ -16,6 +16,7 @@ from ratesmile.calibration.lmm_calibrator import (
     posted_correlation,
     shortest_form,
     trial_correlation,
+    trusting_quotes,
 )
 from ratesmile.calibration.rebonato_lmm.humps import FADE_RANGE, caplet_alphas, caplet_nus, fit_hump, lifted
 from ratesmile.calibration.sabr_pricer import SabrPricer
@@ -30,8 +31,7 @@ from ratesmile.models.sabr_family.dynamics import Hump
 _ARRAYS = ("k0", "xi", "beta", "rho")
 _FACTORS = {"g": "k0", "h": "xi"}
 _FIRST_ATM_WEIGHT, _CAPLET_ATM_WEIGHT = 3.0, 30.0  # from afar, the larger would halve the pace
-# Each period has a smile of its own, unless the quotes are caps.
-_CAPLET_SMOOTHING, _CAP_SMOOTHING = 1.0, 10.0
+_CAPLET_SMOOTHING = 10.0
 _USUAL_VOL_OF_VOL = 0.4
 
 
@@ -113,9 +113,9 @@ class RebonatoCalibrator(LmmCalibrator[RebonatoDynamics]):
         )
         self.note_default(DECAY, "caplets do not depend on it; `global` fits it to swaptions")
         targets, values = self.caplet_targets(), self._first_guess()
-        pricer, smoothing = self.pricer(targets), _CAP_SMOOTHING if self.cube.caps else _CAPLET_SMOOTHING
+        pricer = self.pricer(trusting_quotes(targets))
         k0, xi, rho, beta, *_ = self.unknowns(self.grid, values, self.is_tied(targets))
-        unknowns = [replace(each, smoothing=smoothing) for each in (k0, xi, rho)]
+        unknowns = [replace(each, smoothing=_CAPLET_SMOOTHING) for each in (k0, xi, rho)]
         unknowns += self.free_shift(self.targets, values) + [beta] * ("beta" in self.job.free)
         for name, factor in _FACTORS.items():
             if not self.is_open(factor):

@@ -1,21 +1,24 @@
 """The paper's bootstrap. By rising expiry n and then rising last period m, each swap sets one new entry of
-each table: that of period m on step n − 1.
+each table: that of period m on step n − 1. Where the grid is finer than the quotes, a swap sets a block:
+the steps since the last expiry, and the periods past the last swap's end.
 
 Exact roots often do not exist, so beta and nu minimise the misses, with a pull towards their neighbours.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq, least_squares
 
 from ratesmile.base.arrays import Flags, Matrix, Vector
 from ratesmile.base.runtime import Runtime
-from ratesmile.calibration.cube import Cube, Span
+from ratesmile.calibration.cube import Span
 from ratesmile.calibration.sabr_lmm.conversion import HIGHEST, LOWEST, SOLVER_WORK, Smile
+from ratesmile.calibration.targets import Targets
 from ratesmile.models.sabr_lmm.dynamics import SabrLmmDynamics
 
 _WEIGHTS = np.array([100.0, 1.0, 3.0])  # of the misses in a swap's log vol, beta and nu
@@ -38,12 +41,15 @@ def rising_root(
 class Bootstrap:
     """It writes into the tables of `model`, which is its own copy."""
 
-    def __init__(self, cube: Cube, model: SabrLmmDynamics, is_open: Flags, runtime: Runtime) -> None:
-        """`is_open` says which of g, beta and nu may move."""
+    def __init__(
+        self, swaps: dict[Span, Targets], model: SabrLmmDynamics, is_open: Flags, runtime: Runtime
+    ) -> None:
+        """`swaps` come by rising span. `is_open` says which of g, beta and nu may move."""
+        self._corners = dict(zip(swaps, _corners(list(swaps)), strict=True))
         self._tables = model.vols.copy(), model.betas.copy(), model.vols_of_vol.copy()
         self.model = replace(model, vols=self._tables[0], betas=self._tables[1], vols_of_vol=self._tables[2])
         self._is_open, self._runtime = is_open, runtime
-        self.smiles = {span: Smile(cube.select([span], "filled"), model, runtime) for span in cube.swaps}
+        self.smiles = {span: Smile(targets, model, runtime) for span, targets in swaps.items()}
         self.conversions = {
             span: smile.convert() for span, smile in self.smiles.items() if smile.targets.has_smiles
         }
@@ -56,34 +62,36 @@ class Bootstrap:
     def correlate(self, correlations: Matrix) -> None:
         self.model = replace(self.model, correlations=correlations)
 
-    def sweep(self, expiries: Iterable[int], smiles: bool = True) -> None:
-        """Solve the step before each of these grid times. Without `smiles`, only for g."""
-        for first in expiries:
-            for end in range(first + 1, self.model.grid.periods + 1):
-                if smiles and self._is_open[1:].any() and (first, end) in self.conversions:
-                    self._fit_smile((first, end))
+    def sweep(self, expiries: range, smiles: bool = True) -> None:
+        """Solve for the swaps that start at these grid times. Without `smiles`, only for g."""
+        for span in self.smiles:
+            if span[0] in expiries:
+                if smiles and self._is_open[1:].any() and span in self.conversions:
+                    self._fit_smile(span)
                 if self._is_open[0]:
-                    self._match_level((first, end))
-            self._runtime.advance()
+                    self._match_level(span)
+        self._runtime.expect(1)
+        self._runtime.advance()
 
     def _entry(self, step: int, period: int) -> Vector:
         vol, beta, nu = (table.item(step, period) for table in self._tables)
         return np.array([math.log(max(vol, 1e-300)), beta, nu])
 
     def _write(self, span: Span, table: int, number: float) -> None:
-        """The entry holds on until a later expiry sets another. The first period copies the second."""
-        first, end = span
-        periods = slice(0 if end == 2 else end - 1, end)
-        self._tables[table][first - 1 :, periods] = number if table else math.exp(number)
+        """It holds for all later steps and periods, until another swap sets them."""
+        step, period = self._corners[span]
+        self._tables[table][step:, period:] = number if table else math.exp(number)
 
     def _fit_smile(self, span: Span) -> None:
-        (first, end), smile, wanted = span, self.smiles[span], self.conversions[span].numbers
-        moving = np.flatnonzero(self._is_open)
-        # The period before on this step or, for a caplet, this period on the step before.
-        neighbour = (
-            self._entry(first - 1, end - 2) if end - first > 1 else self._entry(max(first - 2, 0), first)
+        smile, wanted, moving = (
+            self.smiles[span],
+            self.conversions[span].numbers,
+            np.flatnonzero(self._is_open),
         )
-        pulls = (moving > 0) * float(end > 2)
+        (step, period), is_shortest = self._corners[span], self._corners[span][1] <= span[0]
+        # The period before on this step or, for an expiry's shortest swap, its own on the step before.
+        neighbour = self._entry(max(step - 1, 0), span[0]) if is_shortest else self._entry(step, period - 1)
+        pulls = (moving > 0) * float(period > 0)
 
         def write(numbers: Vector) -> None:
             for table, number in zip(moving.tolist(), numbers.tolist(), strict=True):
@@ -97,7 +105,7 @@ class Bootstrap:
                 np.where(np.isnan(misses), _NO_MAP, misses), pulls * (numbers - neighbour[moving])
             )
 
-        start = np.append(wanted[0], (neighbour if end > 2 else wanted)[1:]).clip(LOWEST, HIGHEST)[moving]
+        start = np.append(wanted[0], (neighbour if period else wanted)[1:]).clip(LOWEST, HIGHEST)[moving]
         bounds = (LOWEST[moving], HIGHEST[moving])
         write(least_squares(residuals, start, bounds=bounds, ftol=1e-3, xtol=1e-4, max_nfev=40).x)
 
@@ -110,8 +118,19 @@ class Bootstrap:
             return _NO_MAP if np.isnan(numbers[0]) else anchor.misses(numbers).item()
 
         usual = math.log(anchor.targets.vols[0])
-        guess = min(max(self._entry(span[0] - 1, span[1] - 1)[0], usual - 1), usual + 1)
+        guess = min(max(self._entry(*self._corners[span])[0], usual - 1), usual + 1)
         self._write(span, 0, rising_root(miss, guess, 0.1, LOWEST[0], HIGHEST[0], 1e-6))
+
+
+def _corners(spans: list[Span]) -> Iterator[tuple[int, int]]:
+    """The first step and the first period that each swap sets. The first also sets the running period."""
+    step = 0
+    for (last_start, last_end), (start, _) in pairwise([(0, 0), *spans]):
+        if start == last_start:
+            yield step, last_end
+        else:
+            step = last_start
+            yield step, step + 1 if step else 0
 
 
 def _nearest(offsets: Vector) -> Flags:

@@ -1,6 +1,7 @@
 """Calibrates the SABR/LMM: to the co-terminal swaptions, by a bootstrap of the whole cube, or `global`."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +20,7 @@ from ratesmile.calibration.lmm_calibrator import (
     posted_correlation,
     shortest_form,
     trial_correlation,
+    trusting_quotes,
 )
 from ratesmile.calibration.sabr_lmm import conversion
 from ratesmile.calibration.sabr_lmm.bootstrap import Bootstrap, rising_root
@@ -93,15 +95,18 @@ class SabrLmmCalibrator(LmmCalibrator[SabrLmmDynamics]):
     def fit_coterminal(self) -> Fitted:
         self.note_default(DECAY, "the vols can match the co-terminal swaptions whatever it is")
         values, spans = self._first_guess(), self.cube.coterminals
-        if not (targets := self.cube.select(spans)).has_smiles:
+        if len(self.caps) == len(self.targets):  # with no swaption, caps settle the same parameters
+            targets = self.caplet_targets()
+        elif not (targets := self.cube.select(spans)).has_smiles:
             targets = self.cube.select(spans, "filled")
-        each = constant_in_time(self.grid.periods, tied=True)
+        each = constant_in_time(self.grid.periods, self.is_tied(targets))
         g, beta, nu = (
             replace(unknown, shape=each, smoothing=_COTERMINAL_SMOOTHING)
             for unknown in self.unknowns(self.grid, values, tied=True)[: len(_TABLES)]
         )
-        unknowns = [g, beta, nu, *self.free_shift(self.targets, values)]
-        values = self.search(values, unknowns, self.pricer(targets), _COTERMINAL_ATM_WEIGHT)
+        unknowns = [self.in_blocks(unknown, self.targets) for unknown in (g, beta, nu)]
+        unknowns += self.free_shift(self.targets, values)
+        values = self.search(values, unknowns, self.pricer(trusting_quotes(targets)), _COTERMINAL_ATM_WEIGHT)
         return Fitted(self.match_at_the_money(values, g, targets), targets)
 
     def fit_bootstrap(self) -> Fitted:
@@ -116,7 +121,7 @@ class SabrLmmCalibrator(LmmCalibrator[SabrLmmDynamics]):
         if not self.is_open(DECAY) or DECAY not in values:
             message = "spread fits its decay: leave it out, or give {decay, long_term} and name it in `free`"
             raise invalid("/model/correlation", message)
-        bootstrap, spreads, solved = self._bootstrap(), Targets([]), 0
+        bootstrap, spreads, solved = self._bootstrap(quotes.by_expiry), Targets([]), 0
         for expiry, places in sorted(quotes.by_expiry.items()):
             expiries = range(solved + 1, expiry + 1)
             bootstrap.sweep(expiries)
@@ -160,10 +165,19 @@ class SabrLmmCalibrator(LmmCalibrator[SabrLmmDynamics]):
             bias = left - by_formula
         return quotes.priced(places, bootstrap.model, None)[0]
 
-    def _bootstrap(self) -> Bootstrap:
+    def _bootstrap(self, expiries: Collection[int] = ()) -> Bootstrap:
+        """On the quoted swaps, and on interpolated ones at any of `expiries` that has none."""
+        cube = self.cube
+        missing = set(expiries) - {first for first, _ in cube.quoted}
+        spans = [span for span in cube.swaps if span in cube.quoted or span[0] in missing or not cube.quoted]
         self.note_default("shift", "the bootstrap cannot fit it, as `coterminal` and `global` can")
         is_open = np.array([self.is_open(name) for name in _TABLES])
-        bootstrap = Bootstrap(self.cube, self.dynamics(self.start), is_open, self.runtime)
+        bootstrap = Bootstrap(
+            {span: cube.select([span], "filled") for span in spans},
+            self.dynamics(self.start),
+            is_open,
+            self.runtime,
+        )
         conversion.report(list(bootstrap.conversions.values()), self.job.notices)
         return bootstrap
 
