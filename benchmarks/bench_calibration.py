@@ -17,6 +17,11 @@ from tests.calibration.markets import OFFSETS, USD, annual_cube, real_market, re
 GRID = {"end": "11Y", "period": "1Y"}
 BETA, SHIFT = 0.5, 0.03
 STRIKES = 0.04 + np.array([-200, -100, -50, -25, 0, 25, 50, 100, 200]) * 1e-4
+SPREADS = [  # made up, since that day's market has none
+    {"type": "cms_spread_option", "expiry": expiry, "long_tenor": 5, "short_tenor": 1, "strike": "atm"}
+    | {"normal_vol": vol}
+    for expiry, vol in ((1, 0.005), (2, 0.0048), (5, 0.0042))
+]
 
 
 def numpy_smile():
@@ -44,8 +49,10 @@ def term_structures(folder) -> Iterator[Figure]:
     for name, kind in CALIBRATORS.items():
         if "global" in kind.strategies:
             request = base | {"model": {"type": name, "grid": GRID}}
-            for strategy in (kind.strategies[0], "global"):
-                yield against_smiles(f"{name} {strategy}", request | {"strategy": strategy}, 700, 1)
+            for strategy in kind.strategies:
+                quotes = base["quotes"] + (SPREADS if strategy == "spread" else [])
+                chosen = request | {"strategy": strategy, "quotes": quotes}
+                yield against_smiles(f"{name} {strategy}", chosen, 700, 1)
             if name in ("rough_fmm", "heston_lmm"):
                 shifted = request | {"strategy": "global", "free": ["shift"]}
                 yield against_smiles(f"{name} global with a free shift", shifted, 700, 1)

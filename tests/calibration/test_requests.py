@@ -30,7 +30,14 @@ DATED = {
     "projection_curve": {"type": "flat", "rate": 0.033},
 }
 
-every_draft = pytest.mark.parametrize("draft", [CUBE, ROUGH, BERGOMI], ids=lambda draft: draft["type"])
+LMMS = [{"type": name, "grid": GRID} for name in ("sabr_lmm", "rebonato_lmm", "heston_lmm")]
+
+
+def each_of(*drafts):
+    return pytest.mark.parametrize("draft", drafts, ids=lambda draft: draft["type"])
+
+
+every_draft = each_of(CUBE, ROUGH, BERGOMI, *LMMS)
 
 
 @pytest.mark.parametrize("measure", ["black_vol", "price", "forward_premium"])
@@ -95,7 +102,7 @@ def test_quote_that_cannot_be_fitted_says_why_and_changes_nothing(quote, reason)
     assert answer.fit.quotes[0].model_normal_vol == pytest.approx(0.01, abs=0.05 * BP)
 
 
-@pytest.mark.parametrize("draft", [CUBE, ROUGH], ids=["cube", "rough"])
+@each_of(CUBE, ROUGH, *LMMS)
 @pytest.mark.parametrize("room", [1e-10, 1e-4, 1e-3])
 def test_strike_just_above_minus_the_shift_does_not_upset_a_fit(draft, room):
     draft, quotes = draft | {"shift": 0.01}, own_quotes(ROUGH_MODEL | {"shift": 0.01}, 4)
@@ -116,16 +123,17 @@ def test_weights_count_by_their_ratios():
 
 @every_draft
 def test_dated_quotes_on_two_curves_fall_on_the_grid(draft):
-    quotes = own_quotes(ROUGH_MODEL, 4, DATED)
+    model = SPECIMENS[draft["type"]].model | draft if draft in LMMS else ROUGH_MODEL
+    quotes = own_quotes(model, 4, DATED)
     answer = calibrated(draft, quotes, DATED)
     assert not warned(answer, "interpolated_quotes")
     assert rmse([row for row in answer.fit.quotes if row.used]) < 1
     assert (answer.fit.quotes[0].expiry, answer.fit.quotes[0].tenor) == ("2026-07-02", 1)
 
 
-@pytest.mark.parametrize("name", ["rough_fmm", "bergomi_smm"])
+@pytest.mark.parametrize("name", ["rough_fmm", "bergomi_smm", "heston_lmm"])
 def test_flat_cap_vols_alone_give_back_each_periods_vol(name):
-    level = {"rough_fmm": "alpha", "bergomi_smm": "sigma0"}[name]
+    level = {"rough_fmm": "alpha", "bergomi_smm": "sigma0", "heston_lmm": "vol"}[name]
     model = SPECIMENS[name].model | {"grid": GRID}
     levels = (model[level] * np.array([1, 1, 1.05, 0.95])).tolist()
     caps = [
@@ -136,7 +144,7 @@ def test_flat_cap_vols_alone_give_back_each_periods_vol(name):
     assert getattr(answer.model, level) == pytest.approx(levels, rel=2e-3)
 
 
-@pytest.mark.parametrize("draft", [CUBE, ROUGH], ids=["cube", "rough"])
+@each_of(CUBE, ROUGH, *LMMS)
 def test_negative_rates_with_no_shift_get_a_stated_one(draft):
     market = {"curve": {"type": "flat", "rate": -0.005}}
     answer = calibrated(draft, own_quotes(BACHELIER | {"vol": 0.005}, 4, market), market)

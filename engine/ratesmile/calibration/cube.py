@@ -15,7 +15,7 @@ from ratesmile.market.swaps import Fixing
 Span = tuple[int, int]  # the grid times at which a swap starts and ends
 
 _NEAR = 10 / 365  # a lag and a holiday
-_LOWEST_STRIKE = 0.25  # of the forward's distance from the lowest rate, for a borrowed smile
+_LOWEST_STRIKE = 1 / 3  # of the forward's distance from the lowest rate, for a borrowed smile
 
 
 class _Node(NamedTuple):

@@ -95,6 +95,20 @@ def warn_of_misses(used: Targets, model_vols: Vector, exact_atm: bool, advice: s
         notices.add("poor_fit", "/quotes", f"{message}: {_worst(used, misses, atm_sizes, count)}")
 
 
+def warn_of_others(others: Targets, model_vols: Vector, advice: str, notices: Notices) -> None:
+    """A strategy can match all that it takes, and still be far from the other quotes at the money."""
+    known = np.isfinite(model_vols)
+    others = others.where(known)
+    misses = (model_vols[known] - others.vols) / BASIS_POINT
+    if others and (error := float(np.sqrt(np.mean(misses**2)))) > _POOR_MISS:
+        worst = _worst(others, misses, np.abs(misses))
+        message = (
+            f"the {len(others)} quote(s) at the money that the strategy does not take are missed by "
+            f"{error:.3g} bp of normal vol (RMSE); the worst: {worst}{advice}"
+        )
+        notices.add("poor_fit_elsewhere", "/quotes", message)
+
+
 def _worst(used: Targets, misses: Vector, sizes: Vector, count: int = _WORST) -> str:
     return ", ".join(
         f"quote {used.rows[i].place} ({describe(used.rows[i])}) by {misses[i]:+.1f} bp"

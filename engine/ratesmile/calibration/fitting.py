@@ -31,7 +31,9 @@ def fit_model(calibrator: Calibrator) -> tuple[Any, dict[str, Any]]:
 
     for place in fitted.spreads.places.tolist():
         del sheet.reasons[place]
+    usable = sheet.usable
     used = _used_quotes(calibrator, fitted.targets, strategy) + fitted.spreads
+    others = usable.where(usable.at_the_money & ~np.isin(usable.places, used.places))
     repriced = reprice(sheet, set(used.places.tolist()), Context(job.market, dynamics, job.runtime, notices))
     lost = np.isnan(repriced.vols[used.places])
     for place in used.places[lost].tolist():
@@ -44,6 +46,7 @@ def fit_model(calibrator: Calibrator) -> tuple[Any, dict[str, Any]]:
     if used:
         advice = _advice(calibrator, strategy)
         diagnosis.warn_of_misses(used, vols, strategy != "global", advice, notices)
+        diagnosis.warn_of_others(others, repriced.vols[others.places], advice, notices)
         job.market.warn_past_curves(max(row.fixings[-1].swap.last_payment for row in used.rows), notices)
     job.runtime.advance()
     return model, {

@@ -8,7 +8,9 @@ import numpy as np
 import scipy.sparse
 
 from ratesmile.base.arrays import Indices, Matrix
+from ratesmile.base.errors import invalid
 from ratesmile.base.notices import Notices
+from ratesmile.calibration.calibrator import Job
 from ratesmile.calibration.grid_calibrator import GridCalibrator, ModelT
 from ratesmile.calibration.local_pricer import reaches
 from ratesmile.calibration.targets import INTERPOLATED, Targets
@@ -78,6 +80,12 @@ def trusting_quotes(targets: Targets) -> Targets:
 
 class LmmCalibrator(GridCalibrator[ModelT]):
     freeable = ("shift",)
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        if "correlation" in job.free and DECAY not in self.start:
+            message = "only a correlation of the form {decay, long_term} can be fitted"
+            raise invalid(f"/free/{job.free.index('correlation')}", message)
 
     def warm_values(self, yesterday: ModelT) -> Values:
         values = super().warm_values(yesterday)

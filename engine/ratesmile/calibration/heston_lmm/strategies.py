@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ratesmile.base.errors import invalid
 from ratesmile.base.units import BASIS_POINT
 from ratesmile.calibration.calibrator import Fitted
 from ratesmile.calibration.heston_lmm.pricer import HestonPricer
@@ -46,7 +47,11 @@ class HestonCalibrator(LmmCalibrator[HestonDynamics]):
     pricer_type = HestonPricer
 
     def placeholders(self) -> dict[str, Any]:
-        given = self.job.given
+        given, free = self.job.given, self.job.free
+        if "loadings" in given and "vol" in free:
+            raise invalid(
+                f"/free/{free.index('vol')}", "cannot be fitted, since model.loadings holds the vols"
+            )
         level = given.get("theta") or given.get("v0") or 1.0
         root = math.sqrt(_variance_level(given.get("v0", level), level))
         fields = {"v0": level, "kappa": 0.5, "theta": level, "epsilon": root, "rho": -0.3}
@@ -103,7 +108,9 @@ class HestonCalibrator(LmmCalibrator[HestonDynamics]):
         rho = replace(rho, shape=each)
         unknowns = [replace(vol, shape=each, smoothing=_VOL_SMOOTHING), rho, kappa, epsilon]
         unknowns += self.free_shift(self.targets, values) + self._variance_unknowns(values)
-        values = self.search(values, unknowns, self.pricer(caplets), _CAPLET_ATM_WEIGHT)
+        values = self.search(
+            values, unknowns, self.pricer(caplets), _CAPLET_ATM_WEIGHT, refit=bool(self.caps)
+        )
 
         swaptions = self.cube.select(sorted(self.cube.quoted), "none", interpolate=False)
         swaptions = swaptions.where(~np.isin(swaptions.places, caplets.places))

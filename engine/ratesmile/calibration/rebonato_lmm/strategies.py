@@ -32,15 +32,20 @@ _ARRAYS = ("k0", "xi", "beta", "rho")
 _FACTORS = {"g": "k0", "h": "xi"}
 _FIRST_ATM_WEIGHT, _CAPLET_ATM_WEIGHT = 3.0, 30.0  # from afar, the larger would halve the pace
 _CAPLET_SMOOTHING = 10.0
+_HUMP_ROUNDS = 2  # the paper's formula for nu is not quite the refined map's, and a second round sees the gap
 _USUAL_VOL_OF_VOL = 0.4
 
 
+def _parts(name: str) -> list[str]:
+    return [f"{name}/{part}" for part in Hump._fields]
+
+
 def _hump(values: Values, name: str, grid: Grid) -> Hump:
-    return lifted(Hump(*(values[f"{name}/{part}"].item() for part in Hump._fields)), grid.times.item(-2))
+    return lifted(Hump(*(values[part].item() for part in _parts(name))), grid.times.item(-2))
 
 
 def _hump_values(name: str, hump: Hump) -> Values:
-    return {f"{name}/{part}": np.array(value, float) for part, value in hump._asdict().items()}
+    return {part: np.array(value, float) for part, value in zip(_parts(name), hump, strict=True)}
 
 
 def _hump_unknowns(values: Values, name: str, grid: Grid) -> list[Unknown]:
@@ -107,6 +112,22 @@ class RebonatoCalibrator(LmmCalibrator[RebonatoDynamics]):
         humps = {name: _hump(values, name, self.grid)._asdict() for name in _FACTORS}
         return fields | humps | posted_correlation(values)
 
+    def run(self) -> tuple[dict[str, Any], Fitted]:
+        """A hump is at its default only if all of it is, and then it gets one warning."""
+        outcome = super().run()
+        for name in _FACTORS:
+            reasons = [self.defaults.pop(part, "") for part in _parts(name)]
+            if all(reasons):
+                self.defaults[name] = reasons[0]
+        return outcome
+
+    def show_default(self, name: str, values: Values) -> str:
+        if name not in _FACTORS:
+            return super().show_default(name, values)
+        return ", ".join(
+            f"{part} = {value:.4g}" for part, value in _hump(values, name, self.grid)._asdict().items()
+        )
+
     def fit_caplets(self) -> Fitted:
         self.note_default(
             "beta", "caplet smiles can hardly tell it from `rho`; `global` fits it to swaptions"
@@ -122,11 +143,12 @@ class RebonatoCalibrator(LmmCalibrator[RebonatoDynamics]):
                 unknowns += _hump_unknowns(values, name, self.grid)
         humps = [name for name in _FACTORS if self._may_trade(name) and (name == "g" or targets.has_smiles)]
         if not targets.has_smiles:
-            for part in Hump._fields:
-                self.note_default(f"h/{part}", "no quote that is used has a smile")
-        # Under flat humps this is each caplet's own SABR fit. The second search mends the refined map's gap.
+            for part in _parts("h"):
+                self.note_default(part, "no quote that is used has a smile")
+        # Under flat humps this is each caplet's own SABR fit.
         values = self.search(self._flattened(values, humps), unknowns, pricer, _FIRST_ATM_WEIGHT)
-        values = self.search(self._reshaped(values, humps), unknowns, pricer, _CAPLET_ATM_WEIGHT)
+        for _ in range(_HUMP_ROUNDS):
+            values = self.search(self._reshaped(values, humps), unknowns, pricer, _CAPLET_ATM_WEIGHT)
         return Fitted(self.match_at_the_money(values, k0, targets), targets)
 
     def fit_global(self) -> Fitted:
@@ -186,7 +208,7 @@ class RebonatoCalibrator(LmmCalibrator[RebonatoDynamics]):
             moved |= _hump_values(name, hump) | {_FACTORS[name]: np.ones(self.grid.periods)}
         for name, before, after in zip(_FACTORS, *map(self._caplet_levels, (values, moved)), strict=True):
             if name in humps:
-                moved[_FACTORS[name]] = before / after
+                moved[_FACTORS[name]] = before / after.clip(1e-300)
         return moved
 
     def _flattened(self, values: Values, names: list[str]) -> Values:
@@ -198,11 +220,11 @@ class RebonatoCalibrator(LmmCalibrator[RebonatoDynamics]):
         """The humps take what they can of the caplets' alpha and nu, and the factors take the rest."""
         (alphas, nus), expiries = self._caplet_levels(values), self._expiries[1:]
         g, humps = _hump(values, "g", self.grid), {}
-        if "g" in names:
+        if "g" in names and alphas.min() > 0:
             # Alpha's unit depends on beta, and one hump must serve every period.
             units = (self.grid.forwards + values["shift"]) ** (values["beta"] - values["beta"].mean())
             g = humps["g"] = fit_hump(lambda trial: caplet_alphas(trial, expiries), (alphas * units)[1:])
-        if "h" in names:
+        if "h" in names and nus.min() > 0:
             humps["h"] = fit_hump(lambda trial: caplet_nus(g, trial, expiries), nus[1:])
         return self._with_humps(values, humps)
 

@@ -106,7 +106,10 @@ class SabrLmmCalibrator(LmmCalibrator[SabrLmmDynamics]):
         )
         unknowns = [self.in_blocks(unknown, self.targets) for unknown in (g, beta, nu)]
         unknowns += self.free_shift(self.targets, values)
-        values = self.search(values, unknowns, self.pricer(trusting_quotes(targets)), _COTERMINAL_ATM_WEIGHT)
+        pricer = self.pricer(trusting_quotes(targets))
+        values = self.search(
+            values, unknowns, pricer, _COTERMINAL_ATM_WEIGHT, refit=bool(targets.is_cap.any())
+        )
         return Fitted(self.match_at_the_money(values, g, targets), targets)
 
     def fit_bootstrap(self) -> Fitted:
@@ -118,7 +121,7 @@ class SabrLmmCalibrator(LmmCalibrator[SabrLmmDynamics]):
     def fit_spread(self) -> Fitted:
         """The bootstrap, with the decay up to each spread option's expiry solved to match that option."""
         quotes, values = SpreadQuotes(self.job, self.grid), dict(self.start)
-        if not self.is_open(DECAY) or DECAY not in values:
+        if not self.is_open(DECAY):
             message = "spread fits its decay: leave it out, or give {decay, long_term} and name it in `free`"
             raise invalid("/model/correlation", message)
         bootstrap, spreads, solved = self._bootstrap(quotes.by_expiry), Targets([]), 0
