@@ -53,7 +53,7 @@ def term_structures(folder) -> Iterator[Figure]:
                 quotes = base["quotes"] + (SPREADS if strategy == "spread" else [])
                 chosen = request | {"strategy": strategy, "quotes": quotes}
                 yield against_smiles(f"{name} {strategy}", chosen, 700, 1)
-            if name in ("rough_fmm", "heston_lmm"):
+            if "shift" in kind.freeable:
                 shifted = request | {"strategy": "global", "free": ["shift"]}
                 yield against_smiles(f"{name} global with a free shift", shifted, 700, 1)
 
