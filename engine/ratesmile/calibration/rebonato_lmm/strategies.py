@@ -33,6 +33,7 @@ _FACTORS = {"g": "k0", "h": "xi"}
 _FIRST_ATM_WEIGHT, _CAPLET_ATM_WEIGHT = 3.0, 30.0  # from afar, the larger would halve the pace
 _CAPLET_SMOOTHING = 10.0
 _HUMP_ROUNDS = 2  # the paper's formula for nu is not quite the refined map's, and a second round sees the gap
+_K0_RANGE = (1e-3, 1e3)
 _USUAL_VOL_OF_VOL = 0.4
 
 
@@ -98,7 +99,7 @@ class RebonatoCalibrator(LmmCalibrator[RebonatoDynamics]):
         each = by_period(grid.periods, tied)
         beta = each if np.ptp(values["beta"]) else one_number(grid.periods)
         unknowns = [
-            Unknown("k0", 1e-3, 1e3, each, log=True),
+            Unknown("k0", *_K0_RANGE, each, log=True),
             Unknown("xi", 0.01, 10.0, each, log=True, needs_smiles=True),
             Unknown("rho", -0.95, 0.95, each, needs_smiles=True),
             Unknown("beta", 0.0, 1.0, beta, scale=0.3, needs_smiles=True),
@@ -192,7 +193,8 @@ class RebonatoCalibrator(LmmCalibrator[RebonatoDynamics]):
         if self.is_open("g") and "g" not in self.job.given:
             values["g/d"] = np.array(np.median(alphas / values["k0"].clip(1e-3)))
         if self.is_open("k0"):
-            values["k0"] = alphas / caplet_alphas(_hump(values, "g", self.grid), starts).clip(1e-9)
+            own = caplet_alphas(_hump(values, "g", self.grid), starts)
+            values["k0"] = (alphas / own.clip(1e-9)).clip(*_K0_RANGE)
         return values
 
     def _caplet_levels(self, values: Values) -> tuple[Vector, Vector]:
