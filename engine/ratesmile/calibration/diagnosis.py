@@ -1,11 +1,12 @@
 """Why a fit is as it is: faults in the quotes, the worst misses, defaults, and parameters at a bound."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ratesmile.base.arrays import Indices, Vector
+from ratesmile.base.arrays import Vector
 from ratesmile.base.notices import Notices
 from ratesmile.base.units import BASIS_POINT, show_years
 from ratesmile.calibration.calibrator import Calibrator
@@ -16,6 +17,16 @@ _POOR_RMSE, _POOR_MISS, _POOR_ATM_MISS = 1.0, 5.0, 0.5  # bp
 _WORST = 5
 _QUOTE_ROUNDING = 1e-4 * BASIS_POINT  # an arbitrage that so small a move of the vols removes is none
 _OFF_ITS_SMILE = 2.0  # bp
+_SAME_STRIKE = 1e-9
+
+_Fault = tuple[int, str] | None  # a place in a smile, and what is wrong there
+
+
+class _Point(NamedTuple):
+    offset: float
+    vol: float  # bp
+    call: float  # undiscounted
+    rounding: float  # of the call
 
 
 def describe(row: Target) -> str:
@@ -35,51 +46,55 @@ def warn_of_quotes(quotes: Targets, notices: Notices) -> None:
     annuities = quotes.total(np.ones(quotes.firsts[-1]))
     calls = (values + quotes.total(np.maximum(quotes.terms[0] - quotes.terms[1], 0.0))) / annuities
     roundings = _QUOTE_ROUNDING * vegas / annuities + 1e-14
+    points = np.column_stack([quotes.offsets, quotes.vols / BASIS_POINT, calls, roundings]).tolist()
     for members in _smiles(quotes):
-        offsets, vols = quotes.offsets[members], quotes.vols[members]
-        for index, fault in _arbitrage(offsets, calls[members], roundings[members]):
-            row = quotes.rows[members[index]]
-            notices.add("arbitrage", f"/quotes/{row.place}", f"{describe(row)}: {fault}")
-            break
-        for index, gap in _atm_gap(offsets, vols / BASIS_POINT):
-            row = quotes.rows[members[index]]
-            message = f"{describe(row)} is {abs(gap):.1f} bp {'above' if gap > 0 else 'below'} its own smile"
-            notices.add("atm_off_smile", f"/quotes/{row.place}", message)
+        smile = [_Point._make(points[member]) for member in members]
+        for code, fault in (("arbitrage", _arbitrage(smile)), ("atm_off_smile", _off_its_smile(smile))):
+            if fault:
+                row = quotes.rows[members[fault[0]]]
+                notices.add(code, f"/quotes/{row.place}", f"{describe(row)} {fault[1]}")
 
 
-def _smiles(quotes: Targets) -> Iterator[Indices]:
+def _smiles(quotes: Targets) -> list[list[int]]:
     """The quotes on each instrument, by rising strike."""
     groups = defaultdict(list)
     for index in np.argsort(quotes.offsets, kind="stable").tolist():
         fixings = quotes.rows[index].fixings
         groups[fixings[0], fixings[-1]].append(index)
-    return (np.array(members) for members in groups.values() if len(members) > 1)
+    return sorted(members for members in groups.values() if len(members) > 1)
 
 
-def _arbitrage(offsets: Vector, calls: Vector, roundings: Vector) -> Iterator[tuple[int, str]]:
-    widths, falls, slack = offsets[1:] - offsets[:-1], calls[:-1] - calls[1:], roundings[1:] + roundings[:-1]
-    if (wrong := (falls < -slack) | (falls > widths + slack)).any():
-        index = int(np.argmax(wrong))
-        if widths[index] < 1e-9:
-            yield index + 1, "it is quoted twice, at different vols"
-        yield index + 1, "a spread between it and the next lower strike has a negative price"
-    apart = np.flatnonzero(widths > 1e-9)
-    slopes, slack = falls[apart] / widths[apart], slack[apart] / widths[apart]
-    if (excess := slopes[1:] - slopes[:-1] - slack[1:] - slack[:-1]).max(initial=0.0) > 0:
-        yield int(apart[np.argmax(excess) + 1]), "the butterfly round it has a negative price"
+def _arbitrage(smile: list[_Point]) -> _Fault:
+    spreads = []  # the upper strike's place, the price for a unit of width, and its rounding
+    for place, (low, high) in enumerate(pairwise(smile), 1):
+        width, fall, slack = high.offset - low.offset, low.call - high.call, low.rounding + high.rounding
+        if not -slack <= fall <= width + slack:
+            if width < _SAME_STRIKE:
+                return place, "is quoted twice, at different vols"
+            return place, "makes a spread of negative price with the next lower strike"
+        if width >= _SAME_STRIKE:
+            spreads.append((place, fall / width, slack / width))
+    excesses = [(high[1] - low[1] - high[2] - low[2], low[0]) for low, high in pairwise(spreads)]
+    excess, place = max(excesses, default=(0.0, 0))
+    return (place, "is the body of a butterfly of negative price") if excess > 0 else None
 
 
-def _atm_gap(offsets: Vector, vols: Vector) -> Iterator[tuple[int, float]]:
+def _off_its_smile(smile: list[_Point]) -> _Fault:
     """A smile may be as sharp as a V, so the quote may lie anywhere from its wings' chord to their lines."""
-    atm = int(np.argmin(np.abs(offsets)))
-    below, above = np.flatnonzero(offsets < -AT_THE_MONEY), np.flatnonzero(offsets > AT_THE_MONEY)
-    if abs(offsets[atm]) > AT_THE_MONEY or min(len(below), len(above)) < 2:
-        return
-    x, y = offsets.tolist(), vols.tolist()
-    lines = [(below[-1], above[0]), (below[-2], below[-1]), (above[0], above[1])]
-    reach = [y[i] - x[i] * (y[j] - y[i]) / (x[j] - x[i]) for i, j in lines if x[j] - x[i] > 1e-9]
-    if not min(reach) - _OFF_ITS_SMILE <= y[atm] <= max(reach) + _OFF_ITS_SMILE:
-        yield atm, y[atm] - reach[0]
+    below = [point for point in smile if point.offset < -AT_THE_MONEY]
+    above = [point for point in smile if point.offset > AT_THE_MONEY]
+    if len(below) + len(above) == len(smile) or min(len(below), len(above)) < 2:
+        return None
+    reach = [
+        low.vol - low.offset * (high.vol - low.vol) / (high.offset - low.offset)
+        for low, high in pairwise([*below[-2:], *above[:2]])
+        if high.offset - low.offset >= _SAME_STRIKE
+    ]
+    vol = smile[len(below)].vol
+    if min(reach) - _OFF_ITS_SMILE <= vol <= max(reach) + _OFF_ITS_SMILE:
+        return None
+    gap = vol - float(np.interp(0.0, [below[-1].offset, above[0].offset], [below[-1].vol, above[0].vol]))
+    return len(below), f"is {abs(gap):.1f} bp {'above' if gap > 0 else 'below'} its own smile"
 
 
 def warn_of_misses(used: Targets, model_vols: Vector, exact_atm: bool, advice: str, notices: Notices) -> None:

@@ -101,6 +101,11 @@ def _target(
 ) -> Target:
     """Unless it is quoted as a normal vol, its `vol` is for now its discounted time value."""
     fixings, strike = contract.fixings, contract.strike
+    if quote.normal_vol is not None and len(fixings) == 1 and fixings[0].expiry > SAME_TIME:
+        forward, annuity = market.value(fixings[0].swap)  # most of a cube: its annuity cancels out
+        return Target(
+            place, fixings, (forward,), (annuity,), strike, strike - forward, quote.normal_vol, quote.weight
+        )
     live = [fixing for fixing in fixings if fixing.expiry > SAME_TIME]
     if not live:
         raise Unpriceable("it has expired" if len(fixings) < 2 else "all of its rates have fixed")

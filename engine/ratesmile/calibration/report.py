@@ -1,5 +1,6 @@
 """The fit as it is answered. Its model vols come from the pricer that /v1/price uses by default."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from ratesmile.base.notices import Notices
 from ratesmile.base.schema import NO_UNIT, Schema, Switch, doc
 from ratesmile.calibration.quote_sheet import QuoteSheet
 from ratesmile.calibration.targets import Targets
+from ratesmile.market.swaps import Swap
 from ratesmile.pricing.book import value_book
 from ratesmile.pricing.pricer import Context
 from ratesmile.pricing.results import WHEN_UNIT
@@ -88,12 +90,13 @@ def quote_rows(sheet: QuoteSheet, model_vols: Vector, used: Targets) -> list[dic
     market_vols = {row.place: row.vol for row in (*sheet.targets.rows, *used.rows)}
     flags = np.isin(np.arange(len(sheet.quotes)), used.places)
     columns = (sheet.quotes, sheet.book.contracts, model_vols.tolist(), flags.tolist())
-    rows = []
+    rows, tenor_of = [], functools.cache(_tenor)
     for place, (quote, contract, vol, is_used) in enumerate(zip(*columns, strict=True)):
         terms = {} if isinstance(contract, Unpriceable) else contract.terms
+        fixings = contract.fixings if isinstance(contract, OptionContract) else ()
         row = {
             "expiry": terms.get("expiry", terms.get("start")),
-            "tenor": _tenor(contract) if isinstance(contract, OptionContract) else None,
+            "tenor": tenor_of(fixings[0].swap, fixings[-1].swap) if fixings else None,
             "strike": terms.get("strike"),
             "market_normal_vol": market_vols.get(place, quote.normal_vol),
             "model_normal_vol": vol if math.isfinite(vol) else None,
@@ -107,8 +110,5 @@ def quote_rows(sheet: QuoteSheet, model_vols: Vector, used: Targets) -> list[dic
     return rows
 
 
-def _tenor(contract: OptionContract) -> float | None:
-    if not contract.fixings:
-        return None
-    first, last = contract.fixings[0].swap, contract.fixings[-1].swap
+def _tenor(first: Swap, last: Swap) -> float:
     return round(last.nominal(last.end.time - first.start.time), 12)

@@ -17,8 +17,8 @@ GREATEST_RHO, LEAST_NU, GREATEST_NU = 0.999, 1e-3, 50.0
 
 _LOW = np.array([np.log(1e-7), -np.arctanh(GREATEST_RHO), np.log(LEAST_NU)])
 _HIGH = np.array([np.log(0.5), np.arctanh(GREATEST_RHO), np.log(GREATEST_NU)])
-_STARTS = list(itertools.product((-0.75, -0.35, 0.0, 0.35, 0.75), (0.3, 0.7, 1.4)))  # rho, and nu √T
-_GOOD_ENOUGH = 0.3  # RMSE in bp, over which more starts are tried
+_STARTS = list(itertools.product((-0.6, 0.0, 0.6), (0.3, 0.7, 1.4)))  # rho, and nu √T
+_CLOSE, _FAR = 0.1, 2.0  # RMSE in bp
 _TRIES = 4
 _NEAR_ATM_WEIGHT = 100.0
 _NO_VOL = 1e3  # the miss, in bp, where the formula gives none
@@ -38,6 +38,13 @@ def to_parameters(points: Matrix) -> Matrix:
     parameters = np.exp(points)
     parameters[:, 1] = np.tanh(points[:, 1])
     return parameters
+
+
+def _is_doubtful(points: Matrix, errors: Vector, times: Vector) -> Flags:
+    """Whether a minimum may be local. A middling miss is the smile's own, where the expansion is tame."""
+    _, rhos, nus = to_parameters(points).T
+    is_wild = (np.abs(rhos) > 0.9) | (nus**2 * times > 1.0) | (nus < 0.05)
+    return np.asarray(errors > np.where(is_wild, _CLOSE, _FAR))
 
 
 class SmileSearch:
@@ -70,7 +77,7 @@ class SmileSearch:
                 better = wanted & (found_costs < (1 - 10 * _SETTLED) * costs)
                 best[better], costs[better] = found[better], found_costs[better]
                 unsettled[better] = self.unsettled[better]
-                wanted = wanted & (costs > _GOOD_ENOUGH**2 * self._sizes)
+                wanted = wanted & _is_doubtful(best, np.sqrt(costs / self._sizes), times)
         self.unsettled = unsettled
         return best
 
@@ -81,6 +88,8 @@ class SmileSearch:
         self, family: SabrFamily, start: Matrix, prior: Matrix, wanted: Flags
     ) -> tuple[Matrix, Vector]:
         """Levenberg-Marquardt within the bounds. Gives the points, and their sums of squared misses."""
+        if not wanted.any():
+            return start, np.zeros(self._count)
         points, active, damping = start.copy(), wanted.copy(), np.full(self._count, 1e-3)
         bump = 1e-4 if family.formula == "exact" else 1e-6
 
