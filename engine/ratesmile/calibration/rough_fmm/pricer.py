@@ -69,6 +69,11 @@ class RoughPricer(RatePricer):
             fixings = self.options.fixings
             self.runtime.charge(3e5 * len(fixings), 1e3 * len(fixings) * grid.periods, "/quotes")
             each = [freeze(grid, fixing, grid.swap_rate(fixing.swap)) for fixing in fixings]
+            if self.precision == "low":  # for slopes, where the shape of alpha hardly counts
+                each = [
+                    rate if fixing.compounds_from is not None else _thinned(rate)
+                    for rate, fixing in zip(each, fixings, strict=True)
+                ]
             knots = max(len(rate.times) for rate in each)
             self.runtime.charge(0.0, 48.0 * len(each) * knots * grid.periods, "/quotes")
             times, weights = np.empty((len(each), knots)), np.zeros((len(each), knots, grid.periods))
@@ -83,3 +88,8 @@ class RoughPricer(RatePricer):
             stacked = FrozenRate(slice(None), forwards, times, weights, np.array(shares))
             self._frozen = grid, stacked, (steps[:, 1:] + steps[:, :-1]) / 2
         return self._frozen[1:]
+
+
+def _thinned(rate: FrozenRate) -> FrozenRate:
+    kept = np.linspace(0, len(rate.times) - 1, 5).astype(int)
+    return rate._replace(times=rate.times[kept], weights=rate.weights[kept])

@@ -34,6 +34,7 @@ _ATM_WEIGHT = 5.0
 _CORRECTIONS = 3
 _BORROWED_SMILES = 6
 _ROUNDS = 6
+_MOST_FACTORS = 24  # of a fitted correlation: on a fine grid more gain nothing, at a great cost
 _OUT_OF_REACH = 0.5 * BASIS_POINT
 _SINGULAR = 0.05  # the least singular value of B
 _PAPER_PULL, _GLOBAL_PULL = 0.3, 1.0  # bp for a unit move of a row of B
@@ -149,8 +150,9 @@ class RoughCalibrator(GridCalibrator[RoughDynamics]):
             self.note_default("correlation", _NO_SWAPTION)
             return Fitted(values, one_period)
         values = self._fit_correlation(values, swaptions, tied=True)
-        if self._worst_miss > _OUT_OF_REACH and np.linalg.svd(values[_DIRECTIONS][1:])[1][-1] < _SINGULAR:
-            self.at_bounds["correlation"] = "singular: no valid one matches every swaption at the money"
+        rank = np.linalg.matrix_rank(values[_DIRECTIONS][1:], _SINGULAR)
+        if self._worst_miss > _OUT_OF_REACH and rank < self.grid.periods - 1:
+            self.at_bounds["correlation"] = "singular, and still misses a swaption at the money"
         more = swaptions.where(~np.isin(swaptions.places, one_period.places[one_period.places >= 0]))
         return Fitted(values, one_period + more)
 
@@ -180,6 +182,7 @@ class RoughCalibrator(GridCalibrator[RoughDynamics]):
     def fit_global(self) -> Fitted:
         """The search only tilts the correlation, so the second step is run once more in the middle of it."""
         values, targets = self.global_start(), self.targets
+        self.at_bounds.pop("correlation", None)
         swaptions = targets.where(targets.at_the_money & ~targets.is_cap)
         if self.is_open("correlation") and swaptions:
             values = self.search_all(values, stop=0.03)
@@ -233,10 +236,12 @@ class RoughCalibrator(GridCalibrator[RoughDynamics]):
             self.note_default("correlation", _NO_SWAPTION)
             return values
         self.defaults.pop("correlation", None)
+        if len(directions := _directions(values)) > _MOST_FACTORS and self.model.factors is None:
+            directions = unit_rows(principal_loadings(directions @ directions.T, _MOST_FACTORS))
         weights = np.sqrt(targets.weights / targets.weights.mean()) * np.where(is_caplet, 3.0, 1.0)
         rests_on_caps = bool(self.cube.caps) and len(targets) < self.grid.periods
         alpha_pull = 1e9 if not self.is_open("alpha") else 300.0 if rests_on_caps else 3.0
-        alpha, values = values["alpha"], values | {_DIRECTIONS: _directions(values), _TILT: 0 * values[_TILT]}
+        alpha, values = values["alpha"], values | {_DIRECTIONS: directions, _TILT: 0 * values[_TILT]}
         prior = rates = Rates(np.zeros(len(alpha)), values[_DIRECTIONS])
         before = np.zeros(len(targets))
         for _ in range(_ROUNDS):
