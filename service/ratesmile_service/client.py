@@ -84,6 +84,9 @@ class Client:
 
     price = _sync(ratesmile.price)
     calibrate = _sync(ratesmile.calibrate)
+    risk = _sync(ratesmile.risk)
+    pnl_explain = _sync(ratesmile.pnl_explain)
+    hedged_pnl = _sync(ratesmile.hedged_pnl)
     map_swaps = _sync(ratesmile.map_swaps)
     smile = _sync(ratesmile.smile)
     implied_vol = _sync(ratesmile.implied_vol)
@@ -128,6 +131,9 @@ class AsyncClient:
 
     price = _async(ratesmile.price)
     calibrate = _async(ratesmile.calibrate)
+    risk = _async(ratesmile.risk)
+    pnl_explain = _async(ratesmile.pnl_explain)
+    hedged_pnl = _async(ratesmile.hedged_pnl)
     map_swaps = _async(ratesmile.map_swaps)
     smile = _async(ratesmile.smile)
     implied_vol = _async(ratesmile.implied_vol)

@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 from ratesmile_service.cli import app
 from ratesmile_service.tables import as_csv, as_table
+from tests.service.samples import JSON_ROUTES, schema_example
 from tests.service.servers import CURVE_REQUEST, PRICE_REQUEST, SWAPTION
 
 RISK = {
@@ -51,6 +52,13 @@ def test_price_command_keeps_ids_as_text_and_reports_failed_items():
     assert (priced["id"], failed["price"], failed["error.code"]) == ("'=1+1", "", "unpriceable")
     assert 0 < float(priced["price"]) < 0.1
     assert "1 of the results" in result.stderr
+
+
+@pytest.mark.parametrize("route", JSON_ROUTES, ids=lambda route: route.name)
+def test_every_command_prints_a_table_and_csv(route):
+    request = schema_example(route)
+    assert len(run(route.name, "-", request=request).stdout.splitlines()) >= 2
+    assert rows(run(route.name, "-", "--format", "csv", request=request).stdout)
 
 
 def test_refusal_names_the_field_and_fails(service):

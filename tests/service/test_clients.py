@@ -9,6 +9,7 @@ import pytest
 import ratesmile
 from ratesmile_service.client import AsyncClient, Busy, Client, Malformed, Unauthorized
 from ratesmile_service.events import KEEP_ALIVE, EventReader, event
+from ratesmile_service.routes import ROUTES
 from tests.service.servers import CURVE_REQUEST, PRICE_REQUEST, running
 
 
@@ -57,6 +58,12 @@ def test_value_that_needed_its_unit_is_answered_with_one_so_that_it_can_be_poste
     (result,) = client.price({**PRICE_REQUEST, "model": model}).results
     smile = client.smile({"forward": 0.04, "expiry": 1, "strikes": [0.04], "model": result.mapped})
     assert smile.results[0].normal_vol == pytest.approx(0.6, rel=1e-14)
+
+
+@pytest.mark.parametrize("route", ROUTES, ids=lambda route: route.name)
+def test_both_clients_have_a_method_for_the_route(route):
+    for kind in (Client, AsyncClient):
+        assert getattr(kind, route.function.__name__).__doc__ == route.description
 
 
 def test_request_may_hold_arrays_and_dates(client):

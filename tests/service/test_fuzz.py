@@ -21,11 +21,11 @@ from pydantic import TypeAdapter, ValidationError
 import ratesmile
 from ratesmile import RatesmileError
 from ratesmile.base import units
-from ratesmile.base.limits import Limits
 from ratesmile.base.runtime import Runtime
 from ratesmile_service.client_protocol import read
 from ratesmile_service.codec import decode, encode
 from ratesmile_service.errors import Malformed
+from ratesmile_service.settings import Settings
 from tests.service.samples import JSON_ROUTES, schema_example, sound_requests
 from tests.service.servers import ROOT, running
 
@@ -125,13 +125,17 @@ def test_example_in_the_docs_is_answered(route, service):
 def test_sound_request_with_an_extreme_value_gets_an_answer_or_a_refusal(route):
     """Requests drawn from the schema alone seldom pass validation. These reach the kernels."""
     chance, starts, faults = random.Random(FACTOR), list(sound_requests(route, paths=2048)), {}
+    quick = Settings(**QUICK)
     for _ in range((10 + len(starts)) * FACTOR):
         index = chance.randrange(len(starts))
         request = copy.deepcopy(starts[index])
         changes = [mutate(request, chance) for _ in range(chance.choice([1, 1, 2])) if request]
         try:
             with contextlib.suppress(RatesmileError):
-                read(route.answer_type, encode(route.function(request, runtime=Runtime(Limits(**QUICK)))))
+                answer = route.answer(
+                    json.dumps(request).encode(), b"", quick, Runtime(quick.engine_limits())
+                )
+                read(route.answer_type, encode(answer))
         except Exception as error:
             frames = [
                 frame for frame in traceback.extract_tb(error.__traceback__) if "ratesmile" in frame.filename
