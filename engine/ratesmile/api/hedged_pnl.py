@@ -43,6 +43,7 @@ _EXAMPLE_POSITION = [{"type": "swaption", "expiry": "1Y", "tenor": "2Y", "strike
 _ERROR_DOC = "Its sampling error, from paired paths; 0 by approximation."
 _GAMMA_UNIT = f"{MONEY}, per year"
 _LEAST_OMEGA = 1e-3  # below it, a step in x is lost in the paths' rounding
+_COPY_BYTE_WORK = 50.0
 _NOISY_SHARE = 0.25
 
 
@@ -133,6 +134,8 @@ def hedged_pnl(
     _check_hedgeable(request, model, notices)
     dt = request.move.years(request.market, model.grid)
     book = resolve_book(request.instruments, market, runtime)
+    schedules = market.timeline.bytes_built  # tomorrow's are copies of them
+    runtime.charge(_COPY_BYTE_WORK * schedules, runtime.memory_bytes + schedules, "/instruments")
     position = Position(book, float(model.grid.times[1]), dt)
 
     precision = request.method.precision if isinstance(request.method, Approximation) else "standard"
