@@ -8,6 +8,7 @@ import numpy as np
 
 from ratesmile.base.notices import Notices
 from ratesmile.base.runtime import TASK_WORK, Runtime
+from ratesmile.simulation.curve_check import warn_off_curve
 from ratesmile.simulation.estimates import Estimates, Measurement, Moments
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.paths import VALUATION, PathSource
@@ -104,6 +105,7 @@ def simulate(
                 running += addition
         estimates = job.measurement.estimates(moments, wanted * BLOCK, len(steps))
         if not target or not (error := largest_error(estimates)) > target:
+            warn_off_curve(sheet, job.measurement.column_means(moments, estimates.paths), notices)
             return estimates
         # Refuse a target that is out of reach now, rather than after an hour of trying.
         hoped = wanted * block_work * min(error / target, 1e100) ** (1 / _BEST_CONVERGENCE)

@@ -75,6 +75,11 @@ class Measurement:
     def add(self, moments: Moments, scramblings: Indices, table: Reals) -> None:
         add_moments(table, scramblings, self._columns, self._centres, self._pairs, *moments)
 
+    def column_means(self, moments: Moments, paths: int) -> dict[int, Vector]:
+        """Each measured column's mean in each scrambling, with no control."""
+        means = moments.sums.T * (SCRAMBLINGS / paths) + self._centres[:, None]
+        return dict(zip(self._columns.tolist(), means, strict=True))
+
     def estimates(self, moments: Moments, paths: int, steps: int) -> Estimates:
         """Each payoff less its regression on its controls, with one coefficient for all scramblings."""
         by_scrambling = moments.sums.T * (SCRAMBLINGS / paths)
@@ -90,7 +95,9 @@ class Measurement:
                 slopes = _slopes(covariance, self._means[group.measured[:, 1:]])
                 explained = np.einsum("ec,ecs->es", slopes, misses[group.measured[:, 1:]])
                 samples[group.estimates] = misses[group.measured[:, 0]] - explained
-                carrying[group.estimates] = np.nan_to_num(paths * means[:, 0] ** 2 / products[:, 0, 0])
+                # The squares of tiny payoffs underflow, and then no path counts.
+                shares = np.nan_to_num(means[:, 0] ** 2 / products[:, 0, 0], posinf=0.0)
+                carrying[group.estimates] = paths * shares
         return Estimates(samples, carrying, paths, steps)
 
 
