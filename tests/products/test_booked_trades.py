@@ -160,7 +160,7 @@ def test_finished_trades_are_worth_nothing_and_echo_their_dates():
     assert [result.price for result in found.results] == [0, 0, 0, 0]
     assert [result.end for result in found.results[:3]] == ["2030-07-03", "2025-06-30", "2025-01-16"]
     assert found.results[0].strike is None and found.results[2].periods == ()
-    assert [warning.code for warning in found.warnings] == ["expired"] * 3
+    assert [warning.code for warning in found.warnings] == ["expired"] * 4
 
 
 def test_a_missing_fixing_sinks_only_its_trade():

@@ -121,7 +121,7 @@ def test_a_value_under_the_error_is_zero_with_a_warning(formula):
     low, middle, high = answer.results
     assert (low.put, low.normal_vol, high.call, high.black_vol) == (0, None, 0, None)
     assert middle.black_vol == pytest.approx(math.sqrt(0.05), rel=1e-2)
-    assert {warning.code for warning in answer.warnings} == {"wing_below_accuracy", "no_vol"}
+    assert {warning.code for warning in answer.warnings} == {"far_wing", "no_vol"}
     assert not strip(2.0, formula=formula).warnings
 
 

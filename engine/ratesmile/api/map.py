@@ -95,6 +95,9 @@ def _mapped(
     grid.check_covers(swap.last_payment, "the swap ends", "tenor")
     if warning := grid.short_rate_warning(swap):
         notices.add("coarse_grid", pointer, warning)
+    mapped, caveats = model.checked_map(Fixing(swap, expiry.time), mapping)
+    for code, message in caveats:
+        notices.add(code, pointer, message)
     rate, value = grid.swap_rate(swap), market.value(swap)
     return MappedSwap(
         expiry=expiry.time,
@@ -103,5 +106,5 @@ def _mapped(
         forward=value.forward,
         annuity=value.annuity,
         weights=tuple(rate.forward_weights(grid.bonds, grid.accruals)[rate.span].tolist()),
-        model=cast(SmileModel, model.checked_map(Fixing(swap, expiry.time), mapping, pointer, notices)),
+        model=cast(SmileModel, mapped),
     )

@@ -14,7 +14,7 @@ from ratesmile.base.schema import NO_UNIT, Items, Schema, doc, refuse
 from ratesmile.base.units import LENGTH_UNIT, RATE_UNIT, Rate, Strike, Years, strike_at
 from ratesmile.base.validation import validate
 from ratesmile.smiles.catalogue import SmileModel
-from ratesmile.smiles.single_rate import Approximation
+from ratesmile.smiles.single_rate import FAR_WING, Approximation
 from ratesmile.smiles.vols import QUOTE_BYTES, QUOTE_WORK, strip_vols, why_no_vol
 
 _PRICE_UNIT = "undiscounted, per unit of annuity"
@@ -72,7 +72,10 @@ def smile(request: SmileRequest | Mapping[str, Any], *, runtime: Runtime | None 
     method = request.method or Approximation(type="approximation")
     formula, count = model.choose_formula(method), len(request.strikes)
     shift, lowest = model.black_shift(), model.lowest_rate(formula)
-    runtime.charge(model.work(count, formula, method.precision) + QUOTE_WORK * count, QUOTE_BYTES * count)
+    runtime.charge(
+        model.work(count, formula, method.precision) + QUOTE_WORK * count,
+        model.scratch_bytes(formula, method.precision) + QUOTE_BYTES * count,
+    )
 
     strikes = np.array([strike_at(strike, forward) for strike in request.strikes])
     try:
@@ -98,6 +101,8 @@ def smile(request: SmileRequest | Mapping[str, Any], *, runtime: Runtime | None 
                 f"the model keeps the rate above {lowest + 0.0:.4%}, so this strike has its intrinsic value"
             )
             notices.add("intrinsic_value", pointer, message)
+        if strip.far_wing is not None and strip.far_wing[index]:
+            notices.add(FAR_WING.code, pointer, FAR_WING.message)
         if math.isnan(normal) or math.isnan(black):
             notices.add("no_vol", pointer, why_no_vol(forward, strike, expiry, value, shift))
         results.append(

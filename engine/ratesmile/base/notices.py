@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.schema import NO_UNIT, Schema, doc
@@ -20,6 +20,13 @@ class Notice(Schema):
     message: str = doc(
         "What happened, for people.", NO_UNIT, "the curve ends at 10Y; its last forward continues"
     )
+
+
+class Caveat(NamedTuple):
+    """A warning from a layer that cannot know which part of the request it concerns."""
+
+    code: str
+    message: str
 
 
 class Notices:

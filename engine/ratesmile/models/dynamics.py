@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from ratesmile.base.arrays import Flags, Indices, Matrix, Vector
 from ratesmile.base.errors import Unpriceable
-from ratesmile.base.notices import Notices
+from ratesmile.base.notices import Caveat, Notices
 from ratesmile.base.runtime import TASK_WORK, Runtime
 from ratesmile.market.grid import Grid, SwapRate
 from ratesmile.market.market import ResolvedMarket
@@ -57,16 +57,18 @@ class PricedOptions(NamedTuple):
     time_values: Vector  # (options,) NaN where the strike is unpriceable
     vols: Matrix  # (2, options) normal and Black, over the variance time, where a formula gave them
     unresolved: Flags  # (options,) where the time value is too small to tell
+    far_wing: Flags  # (options,) where it is too small to trust
     # The rest is by rate.
     mapped: list[SingleRateModel | None]
     failures: dict[int, Unpriceable]
     why_lost: dict[int, str]  # the cause of its NaNs
-    warnings: dict[int, tuple[tuple[str, str], ...]]  # code and message
+    warnings: dict[int, tuple[Caveat, ...]]
 
     @classmethod
     def blank(cls, options: Options) -> "PricedOptions":
         count, mapped = len(options.strikes), [None] * len(options.fixings)
-        return cls(np.zeros(count), np.full((2, count), np.nan), np.zeros(count, bool), [*mapped], {}, {}, {})
+        unresolved, far_wing = np.zeros((2, count), bool)
+        return cls(np.zeros(count), np.full((2, count), np.nan), unresolved, far_wing, [*mapped], {}, {}, {})
 
     def take(self, rate: int, options: Indices, priced: PricedStrip | Unpriceable) -> None:
         if isinstance(priced, Unpriceable):
@@ -80,6 +82,8 @@ class PricedOptions(NamedTuple):
                 own[options] = given
         if values.unresolved is not None:
             self.unresolved[options] = values.unresolved
+        if values.far_wing is not None:
+            self.far_wing[options] = values.far_wing
 
 
 class StateEuropean(NamedTuple):
@@ -216,22 +220,20 @@ class TermStructure(Dynamics):
     def check_covers(self, time: float, what: str, field: str) -> None:
         self.grid.check_covers(time, what, field)
 
-    def checked_map(
-        self, fixing: Fixing, mapping: MappingName, pointer: str, notices: Notices
-    ) -> SingleRateModel:
-        """The map, with its warning. Parameters that overflow make the item unpriceable."""
+    def checked_map(self, fixing: Fixing, mapping: MappingName) -> tuple[SingleRateModel, tuple[Caveat, ...]]:
+        """The map and its warnings. Parameters that overflow make the item unpriceable."""
         rate = self.grid.swap_rate(fixing.swap)
-        if warning := self.map_warning(fixing, rate):
-            notices.add("weak_approximation", pointer, warning)
+        warning = self.map_warning(fixing, rate)
         try:
             with np.errstate(all="ignore"):
-                return self.map(fixing, rate, mapping)
+                model = self.map(fixing, rate, mapping)
         except ValidationError as failure:
             error = failure.errors()[0]
-            name = "/".join(map(str, error["loc"][:1]))
+            name = "".join(map(str, error["loc"][:1])) or "parameters"
             raise Unpriceable(
-                f"the mapped model is out of range ({name}: {error['msg']}); simulate instead"
+                f"the mapped model's {name} would be out of range; check the model's vols, or simulate"
             ) from None
+        return model, (Caveat("weak_approximation", warning),) if warning else ()
 
     def price_strips(
         self, strips: Sequence[Strip], method: Approximation, runtime: Runtime, notices: Notices
@@ -240,11 +242,12 @@ class TermStructure(Dynamics):
         runtime.charge(len(strips) * self.map_work(), pointer="/instruments")
         priced: dict[int, PricedStrip | Unpriceable] = {}
         tasks: list[list[_Smile]] = []
-        work = task_work = 0.0
+        caveats: dict[int, tuple[Caveat, ...]] = {}
+        work = task_work = scratch = 0.0
         for index, strip in enumerate(strips):
             runtime.check_cancelled()
             try:
-                model = self.checked_map(strip.fixing, method.mapping, strip.pointer, notices)
+                model, caveats[index] = self.checked_map(strip.fixing, method.mapping)
             except Unpriceable as failure:
                 priced[index] = failure
                 continue
@@ -254,14 +257,17 @@ class TermStructure(Dynamics):
             tasks[-1].append(_Smile(index, model, strip.forward, strip.fixing.expiry, strip.strikes))
             cost = model.work(len(strip.strikes), formula, method.precision)
             work, task_work = work + cost, task_work + cost
-        runtime.charge(work, pointer="/instruments")
+            scratch = max(scratch, model.scratch_bytes(formula, method.precision))
+        runtime.charge(work, scratch * min(len(tasks), runtime.workers.local_threads), "/instruments")
         for smiles, answers in zip(
             tasks, runtime.run(price_smiles, (formula, method.precision), tasks), strict=True
         ):
             for smile, values in zip(smiles, answers, strict=True):
-                priced[smile.number] = (
-                    values if isinstance(values, Unpriceable) else PricedStrip(values, smile.model)
-                )
+                if isinstance(values, Unpriceable):
+                    priced[smile.number] = values
+                else:
+                    warnings = values.warnings + caveats[smile.number]
+                    priced[smile.number] = PricedStrip(replace(values, warnings=warnings), smile.model)
         return [priced[index] for index in range(len(strips))]
 
 

@@ -11,7 +11,7 @@ from ratesmile.base.arrays import Indices, Matrix, Vector
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.units import SAME_TIME
 from ratesmile.market.swaps import Fixing
-from ratesmile.models.dynamics import Options, TermStructure
+from ratesmile.models.dynamics import Options, PricedOptions, TermStructure
 from ratesmile.pricing.option_details import option_details
 from ratesmile.pricing.pricer import Context, Pricer
 from ratesmile.pricing.sampling import warn_of_sampling
@@ -19,7 +19,9 @@ from ratesmile.products.option_payoffs import RateLegs, declare_legs, declare_ti
 from ratesmile.products.options import OptionContract
 from ratesmile.simulation.estimates import Estimates
 from ratesmile.simulation.sheet import Sheet
-from ratesmile.smiles.single_rate import Approximation, SingleRateModel, StripValues
+from ratesmile.smiles.single_rate import FAR_WING, Approximation, SingleRateModel, StripValues
+
+_LEAST_WING_SHARE = 0.01  # of a cap's time value
 
 
 class OptionPricer(Pricer[OptionContract]):
@@ -60,7 +62,7 @@ class OptionPricer(Pricer[OptionContract]):
 
     def approximate(self, method: Approximation) -> Matrix:
         options, numbers = self.open_options()
-        members, rates, pointers = list(self.open.values()), options.rates, options.pointers
+        members, rates = list(self.open.values()), options.rates
         context = self.context
         priced = context.model.price_options(options, method, context.runtime, context.notices)
         self.time_values[numbers, 0] = priced.time_values
@@ -73,10 +75,31 @@ class OptionPricer(Pricer[OptionContract]):
         for lost in np.flatnonzero(np.isnan(priced.time_values)).tolist():
             cause = priced.why_lost.get(int(rates[lost]), StripValues.failure)
             self._fail([numbers[lost]], Unpriceable(cause, "strike"))
-        for rate, warnings in priced.warnings.items():
-            for code, message in warnings:
-                context.notices.add(code, pointers[rate], message)
+        self._pass_on(priced, members, numbers)
         return self._prices()
+
+    def _pass_on(self, priced: PricedOptions, members: list[list[int]], numbers: Indices) -> None:
+        """Warn every contract on a rate. A cap gets one warning of each kind."""
+        warned = {
+            (owner, code): message
+            for rate, caveats in priced.warnings.items()
+            for code, message in caveats
+            for owner in self.owners[members[rate]].tolist()
+        }
+        for (owner, code), message in warned.items():
+            if owner not in self.failures:
+                self.context.notices.add(code, self.pointers[owner], message)
+        if priced.far_wing.any():
+            # A cap's first periods are often far from the money, and then add nothing to its price.
+            far = np.zeros(len(self.fixings), bool)
+            far[numbers] = priced.far_wing
+            values = self.annuities * self.time_values[:, 0]
+            matters = self.by_contract(values * far) >= _LEAST_WING_SHARE * self.by_contract(values)
+            for owner in np.unique(self.owners[far & matters[self.owners]]).tolist():
+                if owner not in self.failures:
+                    self.context.notices.add(
+                        FAR_WING.code, f"{self.pointers[owner]}/strike", FAR_WING.message
+                    )
 
     def declare(self, sheet: Sheet) -> None:
         self._simulated: list[int] = []

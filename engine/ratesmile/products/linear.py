@@ -113,4 +113,8 @@ class ZeroBond(Instrument):
 
     def resolve(self, market: ResolvedMarket, pointer: str) -> BondContract:
         maturity = market.timeline.event(self.maturity, f"{pointer}/maturity")
-        return BondContract({"maturity": maturity.label}, max(maturity.time, 0.0), "maturity")
+        terms = {"maturity": maturity.label}
+        remarks = (
+            () if maturity.time > SAME_TIME else finished(terms, 0.0, "maturity", "the bond has been paid")
+        )
+        return BondContract(terms, max(maturity.time, 0.0), "maturity", remarks=remarks)

@@ -19,6 +19,7 @@ from scipy.special import ndtri
 
 from ratesmile.base.arrays import Matrix, Reals, Vector
 from ratesmile.base.errors import Unpriceable
+from ratesmile.base.notices import Caveat
 from ratesmile.base.schema import NO_UNIT, Number, doc
 from ratesmile.base.units import LENGTH_UNIT, RATE_UNIT, NormalVol, Quantity, Years
 from ratesmile.numerics.lanes import TILE
@@ -73,16 +74,9 @@ class BergomiRate:
         variances = growths * (self.sigma0**2 * length)
         kernels.conditional_moments(variances, self.omega, self.kappa, self.rho, length, normals, moments)
         values, support = kernels.mixed_prices(moments, weights, np.array(offsets, float))
-        if support.min(initial=math.inf) < _LEAST_SUPPORT:
-            nearest = np.abs(offsets[support < _LEAST_SUPPORT]).min()
-            message = (
-                f"few paths reach a strike {nearest:.3%} from the forward, so its time value is rough, "
-                "and its vol probably too low"
-            )
-            warnings += (("far_wing", message),)
-        return StripValues(values, warnings, unresolved=values == 0)
+        return StripValues(values, warnings, unresolved=values == 0, far_wing=support < _LEAST_SUPPORT)
 
-    def _check_spread(self, expiry: float, length: float) -> tuple[tuple[str, str], ...]:
+    def _check_spread(self, expiry: float, length: float) -> tuple[Caveat, ...]:
         spreads = [self.omega**2 * kernels.factor_variance(self.kappa, time) for time in (expiry, length)]
         if any(spread > limit for spread, limit in zip(spreads, _USELESS_SPREADS, strict=True)):
             raise Unpriceable(
@@ -93,7 +87,7 @@ class BergomiRate:
                 f"an omega of {self.omega:g} is large for this expiry, so vols may be off by 1% of "
                 'themselves or more; compare with the precision "high"'
             )
-            return (("weak_approximation", message),)
+            return (Caveat("weak_approximation", message),)
         return ()
 
 
@@ -127,6 +121,9 @@ class NormalBergomi(SingleRateModel):
     def work(self, strikes: int, formula: str, precision: Precision) -> float:
         steps, paths = _STEPS_AND_PATHS[precision]
         return paths * (3.0 * steps + 6.0 * strikes)
+
+    def scratch_bytes(self, formula: str, precision: Precision) -> float:
+        return 32.0 * math.prod(_STEPS_AND_PATHS[precision])  # while the paths are first made
 
     def time_values(
         self, forward: float, expiry: float, strikes: Vector, formula: str, precision: Precision

@@ -14,6 +14,7 @@ import numpy as np
 from ratesmile.base.arrays import Flags, Vector
 from ratesmile.base.errors import Unpriceable, invalid
 from ratesmile.base.knots import Knots
+from ratesmile.base.notices import Caveat
 from ratesmile.base.schema import NO_UNIT, Schema, doc
 
 MappingName = Literal["refined", "paper"]
@@ -21,6 +22,11 @@ Precision = Literal["low", "standard", "high"]
 
 MAPPING_DOC = (
     "`refined` is the closest to the full model. `paper` is the paper's, with its misprints corrected."
+)
+FAR_WING = Caveat(
+    "far_wing",
+    "the strike is so far from the forward that its time value is near or under the formula's error, "
+    "so its vol is unreliable",
 )
 
 
@@ -47,12 +53,13 @@ class Approximation(Schema):
 @dataclass(frozen=True)
 class StripValues:
     time_values: Vector  # (strikes,) NaN where the strike is unpriceable
-    warnings: tuple[tuple[str, str], ...] = ()  # code and message
+    warnings: tuple[Caveat, ...] = ()  # about the whole strip
     failure: str = "the formula gives no finite price at this strike"  # why a value is NaN
     # A formula that works in vols passes them on, since a price far in the wing can underflow.
     normal_vols: Vector | None = None
     black_vols: Vector | None = None
     unresolved: Flags | None = None  # where a 0 stands for a value under the formula's error, and has no vol
+    far_wing: Flags | None = None  # where the value is too near the formula's error to trust
 
 
 class SingleRateModel(Schema):
@@ -70,6 +77,10 @@ class SingleRateModel(Schema):
     @abstractmethod
     def work(self, strikes: int, formula: str, precision: Precision) -> float:
         """A strip's rough cost, in the units of `Limits.max_work`."""
+
+    def scratch_bytes(self, formula: str, precision: Precision) -> float:
+        """The most memory that a strip takes besides that for each strike, if it passes a few megabytes."""
+        return 0.0
 
     @abstractmethod
     def time_values(
@@ -122,7 +133,10 @@ class SingleRateModel(Schema):
             None if vols is None else spread(vols, math.nan)
             for vols in (values.normal_vols, values.black_vols)
         )
-        unresolved = None if values.unresolved is None else spread(values.unresolved.astype(float), 0.0) > 0
+        unresolved, far_wing = (
+            None if flags is None else spread(flags.astype(float), 0.0) > 0
+            for flags in (values.unresolved, values.far_wing)
+        )
         return StripValues(
             spread(values.time_values, 0.0),
             values.warnings,
@@ -130,4 +144,5 @@ class SingleRateModel(Schema):
             normal_vols,
             black_vols,
             unresolved,
+            far_wing,
         )

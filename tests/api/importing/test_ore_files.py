@@ -32,8 +32,8 @@ DOLLARS = "20300102 SWAPTION/RATE_NVOL/USD/SOFR/1Y/5Y/ATM 0.01\n"
 def test_rates_and_swaptions_are_read_and_the_rest_is_reported(file):
     assert curve(file) == {"type": "par_swaps", "times": ["1Y", "5Y"], "values": [0.03, 0.027]}
     assert quotes(file) == [swaption("1Y", "5Y", "atm-25bp", 0.0079), swaption("1Y", "5Y", "atm", 0.008)]
-    assert {("guessed_index", "/index"), ("skipped_rows", "")} < warnings(import_curve, file)
-    assert ("skipped_rows", "") in warnings(import_quotes, file)
+    assert {("guessed_index", "/index"), ("skipped_row", "")} < warnings(import_curve, file)
+    assert ("skipped_row", "") in warnings(import_quotes, file)
 
 
 def test_the_query_chooses_other_rows():

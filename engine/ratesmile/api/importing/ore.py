@@ -113,7 +113,7 @@ class _File:
         rows = {datum.key.row for datum in used}
         if skipped := Counter(datum.kind for datum in self.data if datum.key.row not in rows):
             counts = listed(f"{count} {kind}" for kind, count in skipped.most_common())
-            self.notices.add("skipped_rows", "", f"rows that were not read: {counts}; {fix}")
+            self.notices.add("skipped_row", "", f"rows that were not read: {counts}; {fix}")
         for cell in (datum.value for datum in used if is_missing(datum.value.text)):
             self.notices.add("missing_value", cell.pointer, f"{cell.place} has no value, and was left out")
         if not (filled := [datum for datum in used if not is_missing(datum.value.text)]):

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.base.errors import Unpriceable, invalid
+from ratesmile.base.notices import Caveat
 from ratesmile.base.runtime import Runtime
 from ratesmile.models.dynamics import Options, PricedOptions, PricedStrip
 from ratesmile.models.quoted.cube_kernels import hagan_alphas, hagan_smiles
@@ -149,7 +150,9 @@ class CubeSmiles(QuotedSmiles):
         priced.why_lost.update(dict.fromkeys(rates[np.isnan(vols)].tolist(), _NO_VOL))
         for rate, strike in zip(rates[arbitrage].tolist(), options.strikes[arbitrage].tolist(), strict=True):
             message = f"Hagan's expansion implies a negative density at the strike {strike:.4%}"
-            priced.warnings[rate] = (("negative_density", f"{message}, so prices near it allow arbitrage"),)
+            priced.warnings[rate] = (
+                Caveat("negative_density", f"{message}, so prices near it allow arbitrage"),
+            )
         solved = (alphas > 0) & (alphas <= _LARGEST_ALPHA)
         priced.mapped[:] = family.smiles(np.where(solved, alphas, 1.0), rhos, nus)
         for rate in np.flatnonzero(~solved).tolist():

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ratesmile.base.arrays import Matrix, Vector
-from ratesmile.base.notices import Notices
+from ratesmile.base.notices import Caveat
 from ratesmile.base.runtime import Runtime
 from ratesmile.market.grid import SwapRate
 from ratesmile.market.swaps import Fixing
@@ -79,14 +79,12 @@ class SabrDynamics(ForwardRateDynamics):
         window = Window(self, rate.span, fixing.expiry, fixing.compounds_from)
         return refined_map(window, rate) if mapping == "refined" else self.paper_map(window, fixing, rate)
 
-    def checked_map(
-        self, fixing: Fixing, mapping: MappingName, pointer: str, notices: Notices
-    ) -> SingleRateModel:
-        model = super().checked_map(fixing, mapping, pointer, notices)
+    def checked_map(self, fixing: Fixing, mapping: MappingName) -> tuple[SingleRateModel, tuple[Caveat, ...]]:
+        model, caveats = super().checked_map(fixing, mapping)
         assert isinstance(model, Sabr)
         if warning := weakness(self, model, fixing):
-            notices.add("weak_approximation", pointer, warning)
-        return model
+            caveats += (Caveat("weak_approximation", warning),)
+        return model, caveats
 
     def covariance(self, rates: Sequence[SwapRate], expiry: float) -> Matrix:
         span, weights = self.forward_weights(rates)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ratesmile.base.arrays import Vector
 from ratesmile.base.errors import Unpriceable
+from ratesmile.base.notices import Caveat
 from ratesmile.base.units import BASIS_POINT
 from ratesmile.market.swaps import Fixing
 from ratesmile.models.dynamics import Dynamics, PricedStrip, Strip, TermStructure
@@ -22,8 +23,6 @@ from ratesmile.smiles.single_rate import Approximation
 _SMILE_WORK, _SMILE_BYTES = 1e6, 3e4
 _REPLICATION_WORK = 1e6  # for each rate of a group
 _COPULA_WORK = 3e6  # for each strike
-# The strip runs far into the wings on purpose, and what is uncertain out there is also negligible.
-_WING_WARNINGS = ("far_wing", "wing_below_accuracy")
 _TOLERATED_NEGLECT, _GREATEST_NEGLECT = 1e-3, 0.5
 _TOLERATED_ADJUSTMENT = 0.008  # times the root of the years to the payment; past it, errors pass about 1 bp
 _TOLERATED_REPAIR = 1e-6  # of the integral of the time value: about 0.1 bp of a 10Y rate
@@ -53,7 +52,7 @@ class Demand(NamedTuple):
 class Valued(NamedTuple):
     options: Options
     at_half_cap: Options
-    warnings: list[tuple[str, str]]  # code and message
+    warnings: list[Caveat]
 
 
 def approximate(
@@ -80,7 +79,7 @@ def approximate(
     return answers
 
 
-_Quoted = tuple[Smile, list[tuple[str, str]]] | Unpriceable
+_Quoted = tuple[Smile, list[Caveat]] | Unpriceable
 
 
 def _smiles(demands: Sequence[Demand], method: Approximation, context: Context) -> dict[Fixing, _Quoted]:
@@ -109,14 +108,15 @@ def _smiles(demands: Sequence[Demand], method: Approximation, context: Context) 
 
 def _smile(strip: Strip, panels: Panels, priced: PricedStrip) -> _Quoted:
     values, count = priced.values.time_values, panels.nodes.size
-    warnings = [warning for warning in priced.values.warnings if warning[0] not in _WING_WARNINGS]
+    # The strip runs far into the wings on purpose, and what is uncertain out there is also negligible.
+    warnings = list(priced.values.warnings)
     if (lost := np.isnan(values)).any():
         highest = strip.strikes[lost].max()
         cause = f"replication needs the whole smile, but at {highest:.4%} {priced.values.failure}"
         if highest > strip.forward:
             return Unpriceable(cause)
         # Hagan's normal vol falls through 0 near the lowest rate, so this continues it.
-        warnings.append(("weak_approximation", f"{cause}; from there down, the time value counts as 0"))
+        warnings.append(Caveat("weak_approximation", f"{cause}; from there down, the time value counts as 0"))
         values = np.where(lost, 0.0, values)
     falling = falling_wings(strip.strikes - strip.forward, values, count)
     quoted = dict(zip(strip.strikes[count:].tolist(), falling[count:].tolist(), strict=True))
@@ -124,7 +124,7 @@ def _smile(strip: Strip, panels: Panels, priced: PricedStrip) -> _Quoted:
     if excess.any() and Smile(panels, excess[:count], {}).area(top) > _TOLERATED_REPAIR:
         worst = strip.strikes[np.argmax(excess * (strip.strikes <= top))]
         message = f"the smile's prices rise towards the strike {worst:.1%}; replication holds them level"
-        warnings.append(("repaired_wing", message))
+        warnings.append(Caveat("repaired_wing", message))
     return smile, warnings
 
 
@@ -147,7 +147,7 @@ def _value(
                 "the smile is too wide to replicate over; check the model's vols and their units"
             )
         warnings += quoted[1]
-    warnings += [("weak_approximation", message) for message in _weaknesses(group, laws, model)]
+    warnings += [Caveat("weak_approximation", message) for message in _weaknesses(group, laws, model)]
     caps = (group.rate_cap, group.rate_cap / 2)
     if len(laws) == 1:
         full, half = (laws[0].options(strikes, cap) for cap in caps)

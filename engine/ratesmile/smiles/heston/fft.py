@@ -14,6 +14,7 @@ from ratesmile.numerics.lanes import TILE
 from ratesmile.smiles.heston.transform import HestonPieces, log_transform
 
 MAX_POINTS = 2**20
+MAX_SCRATCH_BYTES = 64.0 * MAX_POINTS
 _PROBES: Vector = np.geomspace(1.0, 1e7, TILE)
 _SPLINE_ERROR = 1 / 300  # of a wave, over the fourth power of its phase across one cell
 _MARGIN = 16  # cells on each side of the strikes, over which the spline forgets its ends

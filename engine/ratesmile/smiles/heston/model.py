@@ -13,7 +13,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from ratesmile.base.arrays import Vector
 from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Number, doc, refuse
 from ratesmile.base.units import LENGTH_UNIT, RATE_UNIT, Quantity, Rate, Years
-from ratesmile.smiles.heston.fft import MAX_POINTS, fft_values
+from ratesmile.smiles.heston.fft import MAX_POINTS, MAX_SCRATCH_BYTES, fft_values
 from ratesmile.smiles.heston.integral import ORDER, integrate
 from ratesmile.smiles.heston.transform import HestonPieces
 from ratesmile.smiles.single_rate import Precision, SingleRateModel, StripValues
@@ -66,13 +66,10 @@ def heston_time_values(
     weak = values < _TRUSTED_ERRORS * errors
     if not np.count_nonzero(weak):
         return StripValues(values, failure=_FAILURES[formula])
-    message = (
-        f"{np.count_nonzero(weak)} strike(s) are so far from the forward that the time value is near or "
-        f"under the absolute error of the formula {formula}, {errors[weak].max():.1g}: a value under it "
-        "is given as 0 with no vol, and one near it has a rough vol"
+    lost = values < errors
+    return StripValues(
+        np.where(lost, 0.0, values), failure=_FAILURES[formula], unresolved=lost, far_wing=weak
     )
-    lost, warning = values < errors, ("wing_below_accuracy", message)
-    return StripValues(np.where(lost, 0.0, values), (warning,), _FAILURES[formula], unresolved=lost)
 
 
 class Heston(SingleRateModel):
@@ -148,6 +145,9 @@ class Heston(SingleRateModel):
         if formula == "fft":
             return MAX_POINTS / 16 * (_NODE_WORK * pieces + 500) + 300.0 * strikes
         return integral_work(pieces, strikes)
+
+    def scratch_bytes(self, formula: str, precision: Precision) -> float:
+        return MAX_SCRATCH_BYTES if formula == "fft" else 0.0
 
     def time_values(
         self, forward: float, expiry: float, strikes: Vector, formula: str, precision: Precision

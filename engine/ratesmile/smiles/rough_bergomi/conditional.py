@@ -45,6 +45,11 @@ def work(hurst: float, strikes: int, precision: Precision) -> float:
     return float(_PATHS[precision] * sum(steps + 3 * strikes for steps in _step_counts(hurst, precision)))
 
 
+def scratch_bytes(hurst: float, precision: Precision) -> float:
+    """While the paths are first made: three arrays of single precision at each level."""
+    return 12.0 * _PATHS[precision] * sum(_step_counts(hurst, precision))
+
+
 def _transformed(matrix: Matrix, normals: Reals) -> Reals:
     out = aligned_empty((len(normals), len(matrix), TILE), np.float32)
     transform(np.ascontiguousarray(matrix), normals, out)

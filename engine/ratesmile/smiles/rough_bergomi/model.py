@@ -11,6 +11,7 @@ from pydantic import Discriminator, Tag, model_validator
 
 from ratesmile.base.arrays import Vector
 from ratesmile.base.knots import Knots
+from ratesmile.base.notices import Caveat
 from ratesmile.base.schema import FORM_TAG, NO_UNIT, Number, doc, form_of, refuse
 from ratesmile.base.units import RATE_UNIT, Quantity, Rate
 from ratesmile.numerics.quadrature import panel_nodes, unit_rule
@@ -95,6 +96,9 @@ class RoughBergomi(SingleRateModel):
             conditional.work(self.hurst, strikes, precision) if formula == "conditional_mc" else 300 * strikes
         )
 
+    def scratch_bytes(self, formula: str, precision: Precision) -> float:
+        return conditional.scratch_bytes(self.hurst, precision) if formula == "conditional_mc" else 0.0
+
     def expected_vols(self, times: Vector) -> Vector:
         if self.alpha is not None:
             return _at(self.alpha, times)
@@ -129,21 +133,18 @@ class RoughBergomi(SingleRateModel):
         warnings = []
         if smile.own_weight > _GREATEST_OWN_WEIGHT or self.hurst < _ROUGHEST:
             message = "at so low a hurst or so high a kappa, the smile's error may pass 1 bp of normal vol"
-            warnings.append(("weak_approximation", message))
-        if (thin := smile.carrying_paths < _FEWEST_PATHS).any() and np.isfinite(smile.time_values).all():
-            nearest = moneyness[thin][np.argmin(np.abs(np.log(moneyness[thin])))] * level - self.shift
-            message = f"{thin.sum()} strike(s), from {nearest:.4%} outwards, rest on too few paths to trust"
-            warnings.append(("far_wing", message))
-        return StripValues(level * smile.time_values, tuple(warnings), _OVERFLOW)
+            warnings.append(Caveat("weak_approximation", message))
+        thin = smile.carrying_paths < _FEWEST_PATHS
+        return StripValues(level * smile.time_values, tuple(warnings), _OVERFLOW, far_wing=thin)
 
     def _from_vols(self, level: float, expiry: float, moneyness: Vector, formula: str) -> StripValues:
         mean_vol, shape = self._mean_vol(expiry), (self.hurst, self.kappa, self.rho)
-        warnings: tuple[tuple[str, str], ...] = ()
+        warnings: tuple[Caveat, ...] = ()
         if self.kappa == 0 or mean_vol == 0:  # Black's model
             vols = np.full(len(moneyness), mean_vol)
         else:
             message = f"{formula} is for short expiries, and often tens of bp too high; prefer conditional_mc"
-            warnings = (("weak_approximation", message),)
+            warnings = (Caveat("weak_approximation", message),)
             if formula == "rough_sabr":
                 vols = rough_sabr_vols(*shape, mean_vol, expiry, np.log(moneyness))
             else:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ratesmile.base.arrays import Vector
 from ratesmile.base.errors import Unpriceable
+from ratesmile.base.notices import Caveat
 from ratesmile.smiles.closed_forms import black_time_value
 from ratesmile.smiles.sabr.correlated import Effort, correlated_time_values
 from ratesmile.smiles.sabr.hagan import hagan_black_vols
@@ -70,11 +71,6 @@ def exact_strip(
             f"SABR's Fourier method may be out by {error / scale:.1%} of the price at the money: "
             "it converges slowly when |rho| is near 1 or nu² × expiry is large"
         )
-        warnings.append(("weak_approximation", message))
-    if lost := np.count_nonzero(values < _TRUSTED * error * np.sqrt(forward * strikes)):
-        message = (
-            f"at {lost} of the strikes the time value is near or under the Fourier method's error, about "
-            f"{error * forward:.0e}, so the implied vol there is unreliable"
-        )
-        warnings.append(("far_wing", message))
-    return StripValues(values.clip(0, ceiling), tuple(warnings))
+        warnings.append(Caveat("weak_approximation", message))
+    far_wing = values < _TRUSTED * error * np.sqrt(forward * strikes)
+    return StripValues(values.clip(0, ceiling), tuple(warnings), far_wing=far_wing)

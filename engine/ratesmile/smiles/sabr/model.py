@@ -9,6 +9,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from ratesmile.base.arrays import Vector
+from ratesmile.base.notices import Caveat
 from ratesmile.base.schema import NO_UNIT, Number, doc
 from ratesmile.base.units import RATE_UNIT, Quantity
 from ratesmile.smiles.closed_forms import bachelier_time_value, black_time_value
@@ -75,7 +76,7 @@ class Sabr(SingleRateModel):
 
     def _density_warnings(
         self, normal: bool, forward: float, expiry: float, strikes: Vector
-    ) -> tuple[tuple[str, str], ...]:
+    ) -> tuple[Caveat, ...]:
         strike = negative_density_strike(
             normal, forward, strikes, expiry, self.alpha, self.beta, self.rho, self.nu
         )
@@ -85,4 +86,4 @@ class Sabr(SingleRateModel):
             f"Hagan's expansion implies a negative density at the strike {strike - self.shift:.4%}, so "
             'prices near it allow arbitrage; the formula "exact" does not'
         )
-        return (("negative_density", message),)
+        return (Caveat("negative_density", message),)
