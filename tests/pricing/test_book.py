@@ -102,3 +102,13 @@ def test_a_map_past_the_grid_fails_alone():
     swaps = [{"expiry": 1, "tenor": 1}, {"expiry": 10, "tenor": 5}, {"expiry": 0, "tenor": 1}]
     mapped = ratesmile.map_swaps({"market": MARKET, "model": MODEL, "swaps": swaps})
     assert (mapped.failed, [result.model is None for result in mapped.results]) == (2, [False, True, True])
+
+
+@pytest.mark.parametrize("formula", ["exact", "hagan", "hagan_normal"])
+def test_a_black_vol_has_the_models_shift_although_the_mapped_smile_has_another(formula):
+    model = SPECIMENS["sabr_lmm"].model | {"local_vol": "displaced", "shift": 0.01}
+    (result,) = priced(model, [swaption(5, 5, "atm+1%")], APPROXIMATION | {"formula": formula})
+    assert result.mapped.shift > 0.02
+    option = {"forward": result.forward, "strike": result.strike, "expiry": 5, "side": "call", "shift": 0.01}
+    (quoted,) = ratesmile.implied_vol({"options": [option | {"black_vol": result.black_vol}]}).results
+    assert quoted.price * result.annuity == pytest.approx(result.price, rel=1e-10)

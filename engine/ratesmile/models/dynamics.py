@@ -265,9 +265,12 @@ class TermStructure(Dynamics):
             for smile, values in zip(smiles, answers, strict=True):
                 if isinstance(values, Unpriceable):
                     priced[smile.number] = values
-                else:
-                    warnings = values.warnings + caveats[smile.number]
-                    priced[smile.number] = PricedStrip(replace(values, warnings=warnings), smile.model)
+                    continue
+                kept = replace(values, warnings=values.warnings + caveats[smile.number])
+                if kept.black_vols is not None and smile.model.black_shift() != self.black_shift:
+                    # They are the vols of a rate with another shift.
+                    kept = replace(kept, black_vols=None, unresolved=kept.time_values == 0)
+                priced[smile.number] = PricedStrip(kept, smile.model)
         return [priced[index] for index in range(len(strips))]
 
 
