@@ -51,6 +51,24 @@ def test_an_ordinary_cap_is_not_in_the_wing_although_its_first_period_is(specime
     assert not pointers("far_wing", specimen.model, [cap], market=DATED)
 
 
+def test_a_cap_whose_periods_fit_the_grid_badly_in_two_ways_is_warned_once():
+    cap = {"type": "cap", "start": 1, "end": 4.2, "period": 1.5, "strike": "atm"}
+    assert pointers("coarse_grid", SPECIMENS["sabr_lmm"].model, [cap]) == ["/instruments/0"]
+
+
+@pytest.mark.parametrize("name", ["rough_fmm", "heston_lmm"])
+@pytest.mark.parametrize(("projected", "is_weak"), [(0.031, False), (0.04, True), (0.022, True)])
+def test_a_lognormal_map_warns_of_a_wide_basis_between_the_curves(name, projected, is_weak):
+    market = {
+        "curve": {"type": "flat", "rate": 0.03},
+        "projection_curve": {"type": "flat", "rate": projected},
+    }
+    assert (
+        bool(pointers("weak_approximation", SPECIMENS[name].model, [swaption(2, 2)], market=market))
+        == is_weak
+    )
+
+
 def test_a_bond_that_has_been_paid_says_so():
     bonds = [{"type": "zero_bond", "maturity": date} for date in ("2025-06-02", "2025-07-02", "2025-07-03")]
     found = pointers("expired", {"type": "bachelier", "vol": 0.01}, bonds, market=DATED)

@@ -11,13 +11,16 @@ from ratesmile.base.errors import invalid
 from ratesmile.base.notices import Notices
 from ratesmile.base.runtime import Runtime
 from ratesmile.base.schema import NO_UNIT, Schema, Whole, doc
-from ratesmile.base.units import RATE_UNIT, Rate, show_years
+from ratesmile.base.units import BASIS_POINT, RATE_UNIT, Rate, show_years
 from ratesmile.market.grid import Grid, SwapRate
 from ratesmile.market.market import ResolvedMarket
+from ratesmile.market.swaps import Fixing
 from ratesmile.models.dynamics import TermStructure
 from ratesmile.models.grid_forms import EXAMPLE_GRID, GRID_DOC, GridForm, resolve_grid
 from ratesmile.models.spot_measure import Forwards
 from ratesmile.simulation.steps import Steps
+
+_TOLERATED_BASIS = 0.05  # of the shifted rate
 
 
 class ForwardRateModel(Schema):
@@ -73,6 +76,17 @@ class ForwardRateDynamics(TermStructure):
         grid = self.grid
         span = slice(min(rate.span.start for rate in rates), max(rate.span.stop for rate in rates))
         return span, np.array([rate.forward_weights(grid.bonds, grid.accruals)[span] for rate in rates])
+
+    def basis_warning(self, fixing: Fixing) -> str | None:
+        """For a map that takes the whole shifted rate as lognormal, although the basis does not move."""
+        market = self.grid.market
+        basis = market.basis(fixing.swap)
+        if abs(basis) <= _TOLERATED_BASIS * abs(market.value(fixing.swap).forward + self.shift):
+            return None
+        return (
+            f"the projection curve adds a fixed {basis / BASIS_POINT:.0f} bp to this rate, which the map "
+            "treats as lognormal too, so low strikes can be 2 bp of vol out or more; use monte_carlo"
+        )
 
     def forwards(self, real: Any) -> Forwards:
         accruals = self.grid.accruals

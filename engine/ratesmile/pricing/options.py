@@ -21,6 +21,7 @@ from ratesmile.simulation.estimates import Estimates
 from ratesmile.simulation.sheet import Sheet
 from ratesmile.smiles.single_rate import FAR_WING, Approximation, SingleRateModel, StripValues
 
+_PAST_ROUNDING = 1 + 1e-9  # so that a mean that is lifted to 0 does not round to below it
 _LEAST_WING_SHARE = 0.01  # of a cap's time value
 
 
@@ -121,12 +122,14 @@ class OptionPricer(Pricer[OptionContract]):
         samples = estimates.samples[self._estimates] / self.annuities[self._simulated, None]
         self.time_values = np.zeros((len(self.fixings), samples.shape[1]))
         # On a handful of paths the controls can push a price below zero.
-        samples -= np.minimum(samples.mean(axis=1, keepdims=True), 0.0)
+        shortfalls = np.minimum(samples.mean(axis=1), 0.0)
+        samples -= _PAST_ROUNDING * shortfalls[:, None]
         self.time_values[self._simulated] = self._time_values_of(samples, self._simulated)
         self._carrying_paths = np.full(len(self.fixings), np.inf)
         self._carrying_paths[self._simulated] = estimates.carrying_paths[self._estimates]
         self._paths = estimates.paths
         self.unresolved = (self._carrying_paths == 0) & (self.strikes > self.context.model.lowest_rate())
+        self.unresolved[self._simulated] |= shortfalls < 0
         return self._prices()
 
     def details(self, notionals: Sequence[float]) -> list[dict[str, Any]]:
@@ -159,10 +162,12 @@ class OptionPricer(Pricer[OptionContract]):
             )
             notices.add("intrinsic_value", f"{self.pointers[owner]}/strike", message)
         if isinstance(model := self.context.model, TermStructure):
+            coarse: dict[int, str] = {}
             for fixing, numbers in self.open.items():
                 if warning := model.grid.short_rate_warning(fixing.swap):
-                    for owner in self.owners[numbers].tolist():
-                        notices.add("coarse_grid", self.pointers[owner], warning)
+                    coarse.update(dict.fromkeys(self.owners[numbers].tolist(), warning))
+            for owner, warning in coarse.items():
+                notices.add("coarse_grid", self.pointers[owner], warning)
         if is_simulated:
             # A cap is well sampled if any of its periods is: that one carries the time value.
             sampled = np.isfinite(self._carrying_paths) & (self.strikes > lowest)

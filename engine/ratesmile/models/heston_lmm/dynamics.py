@@ -100,7 +100,7 @@ class HestonDynamics(ForwardRateDynamics):
         elif dispersion**2 > _GREATEST_DISPERSION * variance:
             cause = "the rate's forwards move far apart"
         else:
-            return None
+            return self.basis_warning(fixing)
         return (
             f"{cause}, so the map's frozen weights can put the vol out by over 1% of itself, "
             "and by more at high strikes; check it with monte_carlo"

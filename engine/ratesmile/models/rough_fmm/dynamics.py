@@ -77,7 +77,7 @@ class RoughDynamics(ForwardRateDynamics):
             < -_LARGEST_DRIFT
         ):
             return "the grid runs so far past this swap that the map can be 2 bp out; check by monte_carlo"
-        return None
+        return self.basis_warning(fixing)
 
     def map(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> RoughBergomi:
         return map_swap_rate(self, fixing, rate, mapping)
