@@ -9,7 +9,7 @@ Prices are averages of Bachelier's over one fixed set of paths of Z, so they are
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -27,7 +27,7 @@ from ratesmile.numerics.normals import sobol_normals
 from ratesmile.numerics.vector_math import aligned_empty
 from ratesmile.smiles import normal_bergomi_kernels as kernels
 from ratesmile.smiles.closed_forms import bachelier_time_value
-from ratesmile.smiles.single_rate import Precision, SingleRateModel, StripValues
+from ratesmile.smiles.single_rate import FAR_WING, Precision, SingleRateModel, StripValues
 
 MAX_THETA, MAX_OMEGA, MAX_KAPPA, MAX_X = 5.0, 20.0, 100.0, 50.0
 
@@ -74,7 +74,9 @@ class BergomiRate:
         variances = growths * (self.sigma0**2 * length)
         kernels.conditional_moments(variances, self.omega, self.kappa, self.rho, length, normals, moments)
         values, support = kernels.mixed_prices(moments, weights, np.array(offsets, float))
-        return StripValues(values, warnings, unresolved=values == 0, far_wing=support < _LEAST_SUPPORT)
+        if (far_wing := support < _LEAST_SUPPORT).any():
+            warnings += (FAR_WING,)
+        return StripValues(values, warnings, unresolved=values == 0, far_wing=far_wing)
 
     def _check_spread(self, expiry: float, length: float) -> tuple[Caveat, ...]:
         spreads = [self.omega**2 * kernels.factor_variance(self.kappa, time) for time in (expiry, length)]
@@ -129,7 +131,9 @@ class NormalBergomi(SingleRateModel):
         self, forward: float, expiry: float, strikes: Vector, formula: str, precision: Precision
     ) -> StripValues:
         rate = BergomiRate(self.sigma0, self.omega, self.kappa, self.rho, self.theta, self.x, self.elapsed)
-        return rate.time_values(expiry, strikes - forward, precision)
+        values = rate.time_values(expiry, strikes - forward, precision)
+        # A strip's callers name each far strike, from its flag.
+        return replace(values, warnings=tuple(each for each in values.warnings if each != FAR_WING))
 
 
 @functools.cache

@@ -55,6 +55,6 @@ def _smile(rate: BergomiRate, expiry: float, state: float, moneyness: Vector) ->
     if not _LEAST_DEVIATION < deviation < 1 / _LEAST_DEVIATION:
         raise Unpriceable("the rate's variance vanishes or explodes")
     values = rate.time_values(expiry, deviation * moneyness)
-    if values.warnings:
+    if any(code == "weak_approximation" for code, _ in values.warnings):
         raise Unpriceable("omega is too large for sound prices")
     return deviation, values.time_values / deviation
