@@ -14,6 +14,7 @@ from ratesmile.base.validation import validate
 from ratesmile.calibration.catalogue import CALIBRATORS
 from ratesmile.calibration.quote_sheet import QuoteSheet
 from ratesmile.calibration.quotes import SwaptionQuote
+from ratesmile.models.sabr_family.dynamics import Hump
 from tests.calibration.markets import (
     USD,
     annual_cube,
@@ -121,6 +122,8 @@ def test_fitted_model_posted_back_gives_the_reported_vols(name, strategy):
 
 
 def numbers(value):
+    if isinstance(value, dict) and set(value) == set(Hump._fields):
+        return [Hump(**value).at(np.arange(11.0))]  # its coefficients trade off, and may be near 0
     if isinstance(value, dict):
         return [array for each in value.values() for array in numbers(each)]
     return [] if isinstance(value, str) else [np.array(value, float)]
