@@ -54,9 +54,12 @@ def book(market: dict[str, Any], size: int) -> list[dict[str, Any]]:
     ]
 
 
-def quantlib_pricer(market: dict[str, Any], trades: list[dict[str, Any]]) -> Callable[[], list[float]]:
-    """It builds each swap and swaption, and reads the vol from the cube with QuantLib's SABR formula."""
-    oracle, model = Oracle(market), cube()
+def quantlib_builder(oracle: Oracle, kept: bool = False) -> Callable[[dict[str, Any]], Callable[[], float]]:
+    """From a trade, it builds the swaption. Its price reads the cube with QuantLib's SABR formula.
+
+    Trades that are `kept` get a vol each, since a shared one would notify them all at every change.
+    """
+    model = cube()
     calendar, index, fixed_count = oracle.calendar, oracle.index, oracle.fixed_count
     times = [
         TIME_COUNT.yearFraction(oracle.today, calendar.advance(oracle.today, ql.Period(e), MF))
@@ -68,11 +71,16 @@ def quantlib_pricer(market: dict[str, Any], trades: list[dict[str, Any]]) -> Cal
         for name in ("atm_normal_vol", "rho", "nu")
     ]
     surfaces = [ql.BilinearInterpolation(tenors, times, table) for table in tables]
-    vol, floating_count = ql.SimpleQuote(), ql.Actual360()
-    engine = ql.BachelierSwaptionEngine(oracle.discount, ql.QuoteHandle(vol), TIME_COUNT)
+    floating_count = ql.Actual360()
+
+    def vol_and_engine() -> tuple[Any, Any]:
+        vol = ql.SimpleQuote()
+        return vol, ql.BachelierSwaptionEngine(oracle.discount, ql.QuoteHandle(vol), TIME_COUNT)
+
+    shared = vol_and_engine()
     year, half_year, backward = ql.Period("1Y"), ql.Period("6M"), ql.DateGeneration.Backward
 
-    def price(trade: dict[str, Any]) -> float:
+    def build(trade: dict[str, Any]) -> Callable[[], float]:
         expiry, years, strike = (
             calendar.adjust(date(trade["expiry"]), MF),
             int(trade["tenor"][:-1]),
@@ -89,20 +97,30 @@ def quantlib_pricer(market: dict[str, Any], trades: list[dict[str, Any]]) -> Cal
         else:
             swap = ql.OvernightIndexedSwap(*terms, index, 0.0, oracle.rules.payment_lag, MF, calendar, True)
         swap.setPricingEngine(oracle.engine)
-        years_left, level = (expiry - oracle.today) / 365, swap.fairRate() + SHIFT
-        inside = min(max(years_left, times[0]), times[-1])
-        atm, rho, nu = (surface(years, inside) for surface in surfaces)
-        scaled = atm / level  # alpha F^(beta − 1), by a few fixed-point steps on Hagan's cubic
-        for _ in range(4):
-            bend = -BETA * (2 - BETA) * scaled**2 + 6 * rho * BETA * nu * scaled + (2 - 3 * rho**2) * nu**2
-            scaled = atm / level / (1 + bend * years_left / 24)
-        alpha = scaled * level ** (1 - BETA)
-        vol.setValue(ql.sabrVolatility(strike + SHIFT, level, years_left, alpha, BETA, nu, rho, ql.Normal))
         swaption = ql.Swaption(swap, ql.EuropeanExercise(expiry))
+        vol, engine = vol_and_engine() if kept else shared
         swaption.setPricingEngine(engine)
-        return swaption.NPV()
 
-    return lambda: [price(trade) for trade in trades]
+        def price() -> float:
+            years_left, level = (expiry - oracle.today) / 365, swap.fairRate() + SHIFT
+            inside = min(max(years_left, times[0]), times[-1])
+            atm, rho, nu = (surface(years, inside) for surface in surfaces)
+            scaled = atm / level  # alpha F^(beta − 1), by a few fixed-point steps on Hagan's cubic
+            for _ in range(4):
+                bend = -BETA * (2 - BETA) * scaled**2 + 6 * rho * BETA * nu * scaled + (2 - 3 * rho**2) * nu**2
+                scaled = atm / level / (1 + bend * years_left / 24)
+            alpha = scaled * level ** (1 - BETA)
+            vol.setValue(ql.sabrVolatility(strike + SHIFT, level, years_left, alpha, BETA, nu, rho, ql.Normal))
+            return swaption.NPV()
+
+        return price
+
+    return build
+
+
+def quantlib_pricer(market: dict[str, Any], trades: list[dict[str, Any]]) -> Callable[[], list[float]]:
+    build = quantlib_builder(Oracle(market))
+    return lambda: [build(trade)() for trade in trades]
 
 
 def poster(client: httpx.Client, market: dict[str, Any], size: int) -> Callable[[], list[float]]:

@@ -75,12 +75,17 @@ class Oracle:
         )
         ql.Settings.instance().evaluationDate = self.today
         ql.IndexManager.instance().clearHistories()
+        self.quotes = []  # the par swaps' rates, which can be bumped
         self.discount = self._overnight_curve("EUR-ESTR" if self.is_term else self.name, market["curve"])
         self.projection = self._euribor_curve(market["projection_curve"]) if self.is_term else self.discount
         self.index = self.rules.index(self.projection)
         self.engine = ql.DiscountingSwapEngine(self.discount, False)
         if fixings := market.get("fixings"):
             self.index.addFixings([date(day) for day in fixings["dates"]], fixings["values"])
+
+    def _quote(self, rate):
+        self.quotes.append(ql.SimpleQuote(rate))
+        return ql.QuoteHandle(self.quotes[-1])
 
     def _curve(self, helpers):
         curve = ql.PiecewiseLogLinearDiscount(self.today, helpers, TIME_COUNT)
@@ -94,7 +99,7 @@ class Oracle:
                 ql.OISRateHelper(
                     rules.spot_lag,
                     ql.Period(tenor),
-                    rate,
+                    self._quote(rate),
                     rules.index(),
                     telescopicValueDates=True,
                     paymentLag=rules.payment_lag,
@@ -112,7 +117,7 @@ class Oracle:
         ]
         helpers += [
             ql.SwapRateHelper(
-                rate,
+                self._quote(rate),
                 ql.Period(tenor),
                 self.calendar,
                 ql.Annual,
