@@ -107,10 +107,14 @@ def quantlib_builder(oracle: Oracle, kept: bool = False) -> Callable[[dict[str, 
             atm, rho, nu = (surface(years, inside) for surface in surfaces)
             scaled = atm / level  # alpha F^(beta − 1), by a few fixed-point steps on Hagan's cubic
             for _ in range(4):
-                bend = -BETA * (2 - BETA) * scaled**2 + 6 * rho * BETA * nu * scaled + (2 - 3 * rho**2) * nu**2
+                bend = (
+                    -BETA * (2 - BETA) * scaled**2 + 6 * rho * BETA * nu * scaled + (2 - 3 * rho**2) * nu**2
+                )
                 scaled = atm / level / (1 + bend * years_left / 24)
             alpha = scaled * level ** (1 - BETA)
-            vol.setValue(ql.sabrVolatility(strike + SHIFT, level, years_left, alpha, BETA, nu, rho, ql.Normal))
+            vol.setValue(
+                ql.sabrVolatility(strike + SHIFT, level, years_left, alpha, BETA, nu, rho, ql.Normal)
+            )
             return swaption.NPV()
 
         return price

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import QuantLib as ql
 
 import ratesmile
 from benchmarks.bench_dated_book import book, cube, quantlib_builder
@@ -25,7 +24,11 @@ EUROPEAN = {"type": "swaption", "expiry": 5, "tenor": 5, "strike": "atm"}
 
 def market(tenors: list[str], conventions: str | None = None) -> dict[str, Any]:
     def curve(level: float) -> dict[str, Any]:
-        return {"type": "par_swaps", "times": tenors, "values": np.linspace(level, level + 0.004, len(tenors)).tolist()}
+        return {
+            "type": "par_swaps",
+            "times": tenors,
+            "values": np.linspace(level, level + 0.004, len(tenors)).tolist(),
+        }
 
     dates = {"valuation_date": "2025-07-02", "conventions": conventions} if conventions else {}
     projection = {"projection_curve": curve(0.038)} if conventions == "EUR-EURIBOR-6M" else {}
@@ -39,7 +42,9 @@ def delta_of(request: dict[str, Any]) -> Any:
 
 
 def in_prices(what: str, request: dict[str, Any], **target: float) -> Figure:
-    price, delta = race(lambda: ratesmile.price(request, runtime=threads()), lambda: delta_of(request), rounds=2)
+    price, delta = race(
+        lambda: ratesmile.price(request, runtime=threads()), lambda: delta_of(request), rounds=1
+    )
     return Figure(what, delta / price, "prices", detail=f"{delta:.2f} s against {price:.3f} s", **target)
 
 
@@ -62,7 +67,10 @@ def quantlib_bumper(dated: dict[str, Any], trades: list[dict[str, Any]]) -> Call
 
 
 def measure() -> Iterator[Figure]:
-    sofr, euribor = market(TENORS, "USD-SOFR"), market([TENORS[2], *TENORS[4:5], *TENORS[6:]], "EUR-EURIBOR-6M")
+    sofr, euribor = (
+        market(TENORS, "USD-SOFR"),
+        market([TENORS[2], *TENORS[4:5], *TENORS[6:]], "EUR-EURIBOR-6M"),
+    )
     models = {name: each.model | {"grid": {"end": "31Y", "period": "1Y"}} for name, each in SPECIMENS.items()}
     models |= {"sabr_cube": cube(), "black": {"type": "black", "vol": 0.25}}
     for dated, buckets in ((sofr, "20 SOFR buckets"), (euribor, "32 Euribor and ESTR buckets")):
@@ -74,13 +82,18 @@ def measure() -> Iterator[Figure]:
     request, theirs = {"market": sofr, "model": cube(), "instruments": trades}, quantlib_bumper(sofr, trades)
     our_time, their_time = race(lambda: delta_of(request), theirs, rounds=1)
     detail = f"{our_time:.2f} s against {their_time:.1f} s"
-    yield Figure("20 SOFR buckets under sabr_cube, over QuantLib", their_time / our_time, at_least=10, detail=detail)
+    yield Figure(
+        "20 SOFR buckets under sabr_cube, over QuantLib", their_time / our_time, at_least=10, detail=detail
+    )
     ours = np.array([[bucket.value for bucket in result.delta] for result in delta_of(request).results])
     gap = np.abs(ours - theirs()).max() / np.abs(ours).max()
     yield Figure("largest gap from QuantLib's buckets", 100 * gap, "% of the largest", at_most=0.1)
 
     for name, specimen in SPECIMENS.items():
-        simulated = {"market": market(["1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "12Y", "20Y", "30Y"]), "model": specimen.model}
+        simulated = {
+            "market": market(["1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "12Y", "20Y", "30Y"]),
+            "model": specimen.model,
+        }
         for kind, trade in (("5Y × 5Y swaption", EUROPEAN), ("10Y Bermudan", BERMUDAN)):
             request = {**simulated, "instruments": [trade], "method": {"type": "monte_carlo"}}
             yield in_prices(f"10 buckets of a simulated {kind}, {name}", request)

@@ -15,6 +15,7 @@ import numpy as np
 from ratesmile.base.arrays import Indices, Vector
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.units import SAME_TIME, show_years
+from ratesmile.market import grid_kernels
 from ratesmile.market.market import CashFlows, ResolvedMarket
 from ratesmile.market.swaps import Fixing, Swap
 
@@ -38,22 +39,16 @@ class SwapRate:
 
         These are exact: the usual frozen annuity weights agree only on a flat curve.
         """
-        flows = (self.floating - self.rate(bonds) * self.annuity) * bonds
-        later_flows = np.cumsum(flows[:0:-1])[::-1]
-        weights: Vector = -later_flows * accruals * bonds[1:] / bonds[:-1] / (self.annuity @ bonds)
-        weights[: self.span.start] = 0.0  # there the flows cancel, but for rounding
-        return weights
+        return grid_kernels.forward_weights(self.floating, self.annuity, bonds, accruals, self.span.start)
 
     def annuity_shares(self, bonds: Vector) -> Vector:
         """The share of the annuity that rests on bonds at or after each period's end, shape (periods,)."""
-        values = self.annuity * bonds
-        shares: Vector = np.cumsum(values[:0:-1])[::-1] / values.sum()
-        return shares
+        return grid_kernels.annuity_shares(self.annuity, bonds)
 
     @cached_property
     def span(self) -> slice:
         """The periods whose forwards move the rate."""
-        held = np.flatnonzero((self.floating != 0) | (self.annuity != 0))
+        (held,) = np.logical_or(self.floating, self.annuity).nonzero()
         return slice(int(held[0]), int(held[-1]))
 
 
@@ -100,15 +95,9 @@ class Grid:
 
     def weights(self, flows: CashFlows) -> Vector:
         """The bonds to hold in place of the flows, shape (periods + 1,). They have the same value today."""
-        period = self.period_of(flows.times)
-        later_share = (flows.times - self.times[period]) / self.accruals[period]
-        on_grid = np.abs(later_share - np.round(later_share)) * self.accruals[period] <= SAME_TIME
-        later_share = np.where(on_grid, np.round(later_share), later_share)
-        values = flows.amounts * self.market.discount.discounts(flows.times)
-        held = np.bincount(period, values * (1 - later_share), self.periods + 1)
-        held += np.bincount(period + 1, values * later_share, self.periods + 1)
-        weights: Vector = held / self.bonds
-        return weights
+        times = np.array(flows.times, float)
+        values = flows.amounts * self.market.discount.discounts(times)
+        return grid_kernels.held_values(self.times, SAME_TIME, times, values) / self.bonds
 
     def bond_weights(self, maturity: float) -> Vector:
         return self.weights(CashFlows(np.array([maturity]), np.ones(1)))
@@ -128,8 +117,9 @@ class Grid:
         if swap in self._rates:
             return self._rates[swap]
         self.check_covers(swap.last_payment, "the swap ends", "")
-        coupons = CashFlows(swap.fixed["payment"], swap.fixed["notional"] * swap.fixed["accrual"])
-        rate = SwapRate(self.weights(self.market.floating_flows(swap)), self.weights(coupons))
+        curves = (self.market.discount.nodes, self.market.projection.nodes)
+        legs = grid_kernels.held_legs(self.times, SAME_TIME, swap.floating, swap.fixed, *curves) / self.bonds
+        rate = SwapRate(legs[0], legs[1])
         if len(self._rates) * self.periods < 1e6:  # dense weights, so a huge book must not keep them all
             self._rates[swap] = rate
         return rate

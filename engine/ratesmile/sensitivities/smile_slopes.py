@@ -15,10 +15,14 @@ from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.units import BASIS_POINT
 from ratesmile.sensitivities.smile_moves import layout, levels, with_numbers, with_vol_times
+from ratesmile.smiles.normal_bergomi import NormalBergomi
+from ratesmile.smiles.rough_bergomi.model import RoughBergomi
 from ratesmile.smiles.single_rate import Precision, SingleRateModel
 
 _LEAST_MOVE = 4e-7  # per bp: at usual vols, a direction that moves less changes no delta by 1e-4 of itself
-_ONE_SIDED = 1e-7  # a direction's move per bp times the step: past this, its difference is central
+_FAR_FROM_EXPIRY = 0.25  # from here, a derivative is within 1e-4 of the central difference over a bp
+_USUAL_DEVIATION = 0.01
+_ONE_SIDED = 5e-7  # a direction's move per bp times the step: past this, its difference is central
 
 
 class Request(NamedTuple):
@@ -76,7 +80,14 @@ def _call_moves(how: How, request: Request) -> Matrix:
     base = (
         calls(smile) if how.holds_vols else request.time_values + np.maximum(forward - request.strikes, 0.0)
     )
-    slopes = [(calls(smile, forward + BASIS_POINT) - calls(smile, forward - BASIS_POINT)) / (2 * BASIS_POINT)]
+    if isinstance(smile, RoughBergomi | NormalBergomi):
+        slopes = [_forward_slopes(how, request)]
+    elif request.expiry > _FAR_FROM_EXPIRY:
+        slopes = [(calls(smile, forward + step * _USUAL_DEVIATION) - base) / (step * _USUAL_DEVIATION)]
+    else:
+        slopes = [
+            (calls(smile, forward + BASIS_POINT) - calls(smile, forward - BASIS_POINT)) / (2 * BASIS_POINT)
+        ]
     numbers = np.array(smile.numbers())
     are_central = np.abs(request.loadings).max(axis=1, initial=0.0) * step > _ONE_SIDED
     for direction, is_central in zip(request.directions, are_central.tolist(), strict=True):
@@ -93,3 +104,17 @@ def _call_moves(how: How, request: Request) -> Matrix:
         return moves
     vegas = calls(with_vol_times(smile, 1 + step)) - calls(with_vol_times(smile, 1 - step))
     return np.asarray(moves[:-1] - (vegas[:-1, None] / vegas[-1]) * moves[-1])
+
+
+def _forward_slopes(how: How, request: Request) -> Vector:
+    """Both sides from one strip: a normal smile slides with its forward, and a lognormal one scales."""
+    smile, forward, shift = request.smile, request.forward, request.smile.black_shift()
+    moves = np.array([[BASIS_POINT], [-BASIS_POINT]])
+    strikes = np.hstack([np.tile(request.strikes, (2, 1)), forward + moves][: 1 + how.holds_vols])
+    scales = 1 + moves / (forward + shift) if isinstance(smile, RoughBergomi) else np.ones((2, 1))
+    if not (scales > 0).all():
+        raise Unpriceable("the forward is within a bump of the lowest rate")
+    offsets = (strikes - forward - moves) / scales
+    values = smile.price_strip(forward, request.expiry, forward + offsets.ravel(), how.formula, how.precision)
+    up, down = scales * (values.time_values.reshape(2, -1) + np.maximum(-offsets, 0.0))
+    return np.asarray((up - down) / (2 * BASIS_POINT))

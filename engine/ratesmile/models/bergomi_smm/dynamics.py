@@ -82,6 +82,9 @@ class BergomiDynamics(TermStructure):
             {"type": "normal_bergomi", **vars(map_swap_rate(self, fixing, rate))}
         )
 
+    def mapped_numbers(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> list[float]:
+        return list(vars(map_swap_rate(self, fixing, rate)).values())
+
     def map_warning(self, fixing: Fixing, rate: SwapRate) -> str | None:
         return map_weakness(self, fixing, rate)
 
