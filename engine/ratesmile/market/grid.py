@@ -117,9 +117,13 @@ class Grid:
         if swap in self._rates:
             return self._rates[swap]
         self.check_covers(swap.last_payment, "the swap ends", "")
-        curves = (self.market.discount.nodes, self.market.projection.nodes)
-        legs = grid_kernels.held_legs(self.times, SAME_TIME, swap.floating, swap.fixed, *curves) / self.bonds
-        rate = SwapRate(legs[0], legs[1])
+        rate = self.unkept_swap_rate(swap)
         if len(self._rates) * self.periods < 1e6:  # dense weights, so a huge book must not keep them all
             self._rates[swap] = rate
         return rate
+
+    def unkept_swap_rate(self, swap: Swap) -> SwapRate:
+        """For a swap that is known to fit, and is asked for only once."""
+        curves = (self.market.discount.nodes, self.market.projection.nodes)
+        legs = grid_kernels.held_legs(self.times, SAME_TIME, swap.floating, swap.fixed, *curves) / self.bonds
+        return SwapRate(legs[0], legs[1])

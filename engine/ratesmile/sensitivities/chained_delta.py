@@ -126,7 +126,7 @@ class ChainedDelta:
             MapSlopes(self._posted, model, self._curves, runtime),
             np.full((len(numbers), len(self._inputs)), np.nan),
         )
-        self._revaluer.check_affordable(2, "/measures")
+        runtime.charge(len(options.fixings) * maps.work, pointer="/instruments")
         tasks: list[list[Request]] = [[]]
         owners, work, task_work = [], 0.0, 0.0
         runtime.expect(len(options.fixings))

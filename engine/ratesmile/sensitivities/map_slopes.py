@@ -21,6 +21,7 @@ from ratesmile.sensitivities.states import resolve_quietly
 from ratesmile.smiles.single_rate import MappingName, SingleRateModel
 
 _STEP = 1e-8  # of a log discount factor: a map is smooth, and in double precision
+_MODEL_BYTES = 64.0  # for each pair of periods
 _ROUNDING = 1e-14
 
 
@@ -44,7 +45,13 @@ class MapSlopes:
             self._segments += [_Segment(number, node, *each) for node, each in enumerate(terms, 1)]
             moves.append(-np.diff(curves.nodes[span], axis=0) / _STEP)
         self._moves = np.concatenate(moves)  # (segments, inputs) in steps
+        runtime.charge(0.0, _MODEL_BYTES * len(self._segments) * model.grid.periods**2, "/model/grid")
         self._models: dict[int, TermStructure] = {}
+
+    @property
+    def work(self) -> float:
+        """At most, for one rate."""
+        return len(self._segments) * self._model.map_work()
 
     def moves(self, fixing: Fixing, smile: SingleRateModel, mapping: MappingName) -> Matrix:
         """Shape (inputs, the smile's numbers). It may raise whatever resolving or mapping does."""
@@ -69,11 +76,10 @@ class MapSlopes:
                 continue
             model = self._moved(index)
             rows[index] = model.mapped_numbers(
-                fixing, model.grid.swap_rate(swap) if moves_rate else rate, mapping
+                fixing, model.grid.unkept_swap_rate(swap) if moves_rate else rate, mapping
             )
             if is_inside:
                 by_period[first] = rows[index]
-        self._runtime.charge(len(rows) * self._model.map_work(), pointer="/instruments")
         changes = np.reshape(list(rows.values()), (len(rows), len(numbers))) - numbers
         changes[np.abs(changes) <= _ROUNDING * np.abs(numbers)] = 0.0
         return np.asarray(self._moves[list(rows)].T @ changes)

@@ -13,9 +13,14 @@ from ratesmile.market.grid import Grid, SwapRate
 from ratesmile.market.swaps import Fixing
 from ratesmile.models.rebonato_lmm.correlation import JointCorrelation
 from ratesmile.models.sabr_family.dynamics import Hump, SabrDynamics
-from ratesmile.models.sabr_family.mapping import LEAST_VARIANCE, frozen_weights, mapped_sabr, shifted_forward
+from ratesmile.models.sabr_family.mapping import (
+    LEAST_VARIANCE,
+    SabrTerms,
+    frozen_weights,
+    mapped_sabr,
+    shifted_forward,
+)
 from ratesmile.models.sabr_family.window import Window
-from ratesmile.smiles.sabr.model import Sabr
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +54,7 @@ class RebonatoDynamics(SabrDynamics):
             cross_correlation=np.ascontiguousarray(joint.cross),
         )
 
-    def paper_map(self, window: Window, fixing: Fixing, rate: SwapRate) -> Sabr:
+    def paper_map(self, window: Window, fixing: Fixing, rate: SwapRate) -> SabrTerms:
         weights, level, span = frozen_weights(self.grid, fixing, rate), shifted_forward(self, rate), rate.span
         variance = window.integral(window.variance_shares(weights).sum(axis=2))
         if variance < LEAST_VARIANCE:

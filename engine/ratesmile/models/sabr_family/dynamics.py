@@ -24,7 +24,13 @@ from ratesmile.market.swaps import Fixing
 from ratesmile.models.dynamics import SpreadLaw
 from ratesmile.models.forward_rates import ForwardRateDynamics
 from ratesmile.models.sabr_family.evolver import build_evolver
-from ratesmile.models.sabr_family.mapping import LEAST_VARIANCE, frozen_weights, refined_map, weakness
+from ratesmile.models.sabr_family.mapping import (
+    LEAST_VARIANCE,
+    SabrTerms,
+    frozen_weights,
+    refined_map,
+    weakness,
+)
 from ratesmile.models.sabr_family.window import Window
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.steps import StepRule, Steps
@@ -73,9 +79,15 @@ class SabrDynamics(ForwardRateDynamics):
     cross_correlation: Matrix  # (periods, periods): rows are rates, columns vols
 
     @abstractmethod
-    def paper_map(self, window: Window, fixing: Fixing, rate: SwapRate) -> Sabr: ...
+    def paper_map(self, window: Window, fixing: Fixing, rate: SwapRate) -> SabrTerms: ...
 
     def map(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> Sabr:
+        return Sabr(type="sabr", **self._terms(fixing, rate, mapping)._asdict())
+
+    def mapped_numbers(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> list[float]:
+        return list(self._terms(fixing, rate, mapping))
+
+    def _terms(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> SabrTerms:
         window = Window(self, rate.span, fixing.expiry, fixing.compounds_from)
         return refined_map(window, rate) if mapping == "refined" else self.paper_map(window, fixing, rate)
 

@@ -9,7 +9,7 @@ x is the growth of the forwards' variance, less the growth that the mapped SABR 
 """
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.special import gammaincc
@@ -36,7 +36,17 @@ _WEAK_DEVIATION = 1.25  # the rate's deviation over its distance from the lowest
 _WEAK_ABSORPTION = 0.03  # forwards are absorbed one by one, which no single rate can mimic
 
 
-def refined_map(window: Window, rate: SwapRate) -> Sabr:
+class SabrTerms(NamedTuple):
+    """A `Sabr`'s numbers, not yet validated."""
+
+    alpha: float
+    beta: float
+    rho: float
+    nu: float
+    shift: float
+
+
+def refined_map(window: Window, rate: SwapRate) -> SabrTerms:
     dynamics, grid = window.dynamics, window.dynamics.grid
     weights = rate.forward_weights(grid.bonds, grid.accruals)[window.span]
     moments = window.moments(weights, rate.annuity_shares(grid.bonds)[window.span])
@@ -74,10 +84,9 @@ def mapped_sabr(
     rho: float,
     log_vol_variance: float,
     shift: float,
-) -> Sabr:
+) -> SabrTerms:
     """`variance` is the normal variance to expiry at today's level, and `log_vol_variance` is nu² T."""
-    return Sabr(
-        type="sabr",
+    return SabrTerms(
         alpha=math.sqrt(max(variance, LEAST_VARIANCE) / expiry) / level**beta,
         beta=beta,
         rho=min(max(rho, -_GREATEST_RHO), _GREATEST_RHO),

@@ -16,9 +16,14 @@ from ratesmile.market.grid import SwapRate
 from ratesmile.market.swaps import Fixing
 from ratesmile.models.sabr_family.dynamics import SabrDynamics
 from ratesmile.models.sabr_family.integrals import SLOPE
-from ratesmile.models.sabr_family.mapping import LEAST_VARIANCE, frozen_weights, mapped_sabr, shifted_forward
+from ratesmile.models.sabr_family.mapping import (
+    LEAST_VARIANCE,
+    SabrTerms,
+    frozen_weights,
+    mapped_sabr,
+    shifted_forward,
+)
 from ratesmile.models.sabr_family.window import Window
-from ratesmile.smiles.sabr.model import Sabr
 
 _GREATEST_GROWTH = 1e40
 
@@ -27,7 +32,7 @@ _GREATEST_GROWTH = 1e40
 class SabrLmmDynamics(SabrDynamics):
     """Both humps are flat, and the cross correlation is 0."""
 
-    def paper_map(self, window: Window, fixing: Fixing, rate: SwapRate) -> Sabr:
+    def paper_map(self, window: Window, fixing: Fixing, rate: SwapRate) -> SabrTerms:
         weights, level = frozen_weights(self.grid, fixing, rate), shifted_forward(self, rate)
         shares = window.variance_shares(weights)
         variances = shares.sum(axis=2)
