@@ -149,7 +149,7 @@ def value_book(book: Book, method: Approximation | MonteCarlo | None, context: C
         valuation.parts += _simulated(book, to_simulate, settings, context, valuation)
 
     for part in valuation.parts:
-        for index in np.flatnonzero(~np.isfinite(part.prices).all(axis=1)).tolist():
+        for index in (~np.isfinite(part.prices)).nonzero()[0].tolist():
             part.pricer.failures.setdefault(
                 index, Unpriceable("the model gives no finite price at these parameters")
             )

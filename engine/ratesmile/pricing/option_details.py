@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ratesmile.base.arrays import Indices, Matrix, Vector
-from ratesmile.simulation.estimates import standard_errors
+from ratesmile.simulation.estimates import sample_means, standard_errors
 from ratesmile.smiles.flat_vols import flat_vols
 from ratesmile.smiles.single_rate import StripValues
 from ratesmile.smiles.vols import strip_vols, why_no_vol
@@ -22,11 +22,11 @@ def option_details(pricer: "OptionPricer", notionals: Sequence[float]) -> list[d
     times = np.array([fixing.variance_time for fixing in pricer.fixings])
     vols = _optionlet_vols(pricer, times)
     with np.errstate(all="ignore"):  # the rows of failures hold anything
-        prices = pricer.optionlet_prices() * np.array(notionals)[pricer.owners, None]
-        means = prices.mean(axis=1) + 0.0
+        prices = pricer.optionlet_prices * np.array(notionals)[pricer.owners, None]
+        means = sample_means(prices)
         premiums = means / context.market.discount.discounts(np.array([f.expiry for f in pricer.fixings]))
         errors = standard_errors(prices).tolist()
-    columns = (pricer.forwards, pricer.annuities, *vols)
+    forward_premiums, *columns = _listed(np.array([premiums, pricer.forwards, pricer.annuities, *vols]))
     rates: list[dict[str, Any]] = [
         {
             "forward": forward,
@@ -35,9 +35,8 @@ def option_details(pricer: "OptionPricer", notionals: Sequence[float]) -> list[d
             "black_vol": black,
             "normal_vol_std_error": error,
         }
-        for forward, annuity, normal, black, error in zip(*map(_listed, columns), strict=True)
+        for forward, annuity, normal, black, error in zip(*columns, strict=True)
     ]
-    forward_premiums = _listed(premiums)
     caps = [index for index, each in enumerate(pricer.contracts) if len(each.fixings) > 1]
     flat = dict(zip(caps, _flat_vols(pricer, np.array(caps), times, vols), strict=True)) if caps else {}
 
@@ -73,17 +72,17 @@ def option_details(pricer: "OptionPricer", notionals: Sequence[float]) -> list[d
     return details
 
 
-def _listed(values: Vector) -> list[float | None]:
-    listed: list[float | None] = values.tolist()
-    for index in np.flatnonzero(~np.isfinite(values)).tolist():
-        listed[index] = None
+def _listed(values: Matrix) -> list[list[float | None]]:
+    listed: list[list[float | None]] = values.tolist()
+    for row, column in zip(*(~np.isfinite(values)).nonzero(), strict=True):
+        listed[row][column] = None
     return listed
 
 
 def _optionlet_vols(pricer: "OptionPricer", times: Vector) -> Matrix:
     """A row for each of `_VOLS`."""
     values = StripValues(
-        pricer.time_values.mean(axis=1),
+        sample_means(pricer.time_values),
         normal_vols=pricer.own_vols[0],
         black_vols=pricer.own_vols[1],
         unresolved=pricer.unresolved,
@@ -119,7 +118,7 @@ def _flat_vols(
             np.maximum.at(most, pricer.owners[times > 0], each[times > 0])
             np.copyto(flat, least[caps], where=(least == most)[caps])
         columns = (normal, black, _vol_errors(standard_errors(samples), normal, vegas))
-    return [dict(zip(_VOLS, row, strict=True)) for row in zip(*map(_listed, columns), strict=True)]
+    return [dict(zip(_VOLS, row, strict=True)) for row in zip(*_listed(np.array(columns)), strict=True)]
 
 
 def _period(pricer: "OptionPricer", number: int) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import chain
+from itertools import accumulate, chain
 from typing import Any
 
 import numpy as np
@@ -34,8 +34,8 @@ class OptionPricer(Pricer[OptionContract]):
         super().__init__(contracts, pointers, context)
         self.fixings = [fixing for contract in contracts for fixing in contract.fixings]
         counts = [len(contract.fixings) for contract in contracts]
-        self.firsts = np.cumsum([0, *counts]).tolist()  # each contract's first optionlet
-        self.owners = np.repeat(np.arange(len(contracts)), counts)
+        self.firsts = [0, *accumulate(counts)]  # each contract's first optionlet
+        self.owners = np.arange(len(contracts)).repeat(counts)
         values = [context.market.value(fixing.swap) for fixing in self.fixings]
         self.forwards, self.annuities = np.fromiter(chain.from_iterable(values), float).reshape(-1, 2).T
         self.strikes = np.array([contract.strike for contract in contracts])[self.owners]
@@ -46,6 +46,7 @@ class OptionPricer(Pricer[OptionContract]):
             if fixing.expiry > SAME_TIME:
                 self.open[fixing].append(number)
         self.time_values = np.zeros((len(self.fixings), 1))  # undiscounted, for each sample
+        self.optionlet_prices = self.time_values  # the same shape, once they are valued
         self.own_vols = np.full((2, len(self.fixings)), np.nan)  # normal and Black, where a formula gave them
         self.unresolved = np.zeros(len(self.fixings), bool)  # where the time value is too small to tell
         self.mapped: dict[int, SingleRateModel | None] = {}
@@ -55,7 +56,7 @@ class OptionPricer(Pricer[OptionContract]):
         members = list(self.open.values())
         leaders = [numbers[0] for numbers in members]
         numbers = np.array([number for numbers in members for number in numbers], np.int64)
-        rates = np.repeat(np.arange(len(members)), [len(numbers) for numbers in members])
+        rates = np.arange(len(members)).repeat([len(numbers) for numbers in members])
         pointers = [self.pointers[owner] for owner in self.owners[leaders].tolist()]
         return Options(
             list(self.open), self.forwards[leaders], pointers, rates, self.strikes[numbers]
@@ -73,7 +74,7 @@ class OptionPricer(Pricer[OptionContract]):
         )
         for rate, failure in priced.failures.items():
             self._fail(members[rate], failure)
-        for lost in np.flatnonzero(np.isnan(priced.time_values)).tolist():
+        for lost in np.isnan(priced.time_values).nonzero()[0].tolist():
             cause = priced.why_lost.get(int(rates[lost]), StripValues.failure)
             self._fail([numbers[lost]], Unpriceable(cause, "strike"))
         self._pass_on(priced, members, numbers)
@@ -136,18 +137,17 @@ class OptionPricer(Pricer[OptionContract]):
         self._warn(is_simulated=self.time_values.shape[1] > 1)
         return option_details(self, notionals)
 
-    def optionlet_prices(self) -> Matrix:
-        """Shape (optionlets, samples)."""
-        time_values = (self.calls + self.puts)[:, None] * self.time_values
-        return np.asarray(self.annuities[:, None] * (self._intrinsic_values()[:, None] + time_values))
-
     def _intrinsic_values(self) -> Vector:
         gains = self.forwards - self.strikes
         return np.asarray(self.calls * np.maximum(gains, 0.0) + self.puts * np.maximum(-gains, 0.0))
 
     def _prices(self) -> Matrix:
         with np.errstate(all="ignore"):  # the caller reports what is not finite
-            return self.by_contract(self.optionlet_prices())
+            time_values = (self.calls + self.puts)[:, None] * self.time_values
+            self.optionlet_prices = self.annuities[:, None] * (
+                self._intrinsic_values()[:, None] + time_values
+            )
+            return self.by_contract(self.optionlet_prices)
 
     def by_contract(self, values: Matrix) -> Matrix:
         sums = np.zeros((len(self.contracts), *values.shape[1:]))
@@ -156,7 +156,7 @@ class OptionPricer(Pricer[OptionContract]):
 
     def _warn(self, is_simulated: bool) -> None:
         notices, lowest = self.context.notices, self.context.model.lowest_rate()
-        for owner in np.unique(self.owners[self.strikes <= lowest]).tolist():
+        for owner in self.owners[self.strikes <= lowest].tolist():
             message = (
                 f"the model keeps rates above {lowest + 0.0:.4%}, so this strike has its intrinsic value"
             )

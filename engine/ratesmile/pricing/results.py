@@ -8,7 +8,7 @@ from ratesmile.base.notices import ItemError
 from ratesmile.base.schema import NO_UNIT, Schema, doc
 from ratesmile.pricing.book import Book, Valuation
 from ratesmile.products.catalogue import AnyInstrument
-from ratesmile.simulation.estimates import standard_errors
+from ratesmile.simulation.estimates import sample_means, standard_errors
 from ratesmile.smiles.catalogue import SmileModel
 
 PRICE_UNIT = "currency: today's value, times the notional"
@@ -148,7 +148,7 @@ def result_fields(
         if estimates:
             how = {"method": "monte_carlo", "paths": estimates.paths, "steps": estimates.steps}
         details = pricer.details([book.notionals[place] for place in members])
-        columns = (members, (prices.mean(axis=1) + 0.0).tolist(), standard_errors(prices).tolist(), details)
+        columns = (members, sample_means(prices).tolist(), standard_errors(prices).tolist(), details)
         for place, price, error, detail in zip(*columns, strict=True):
             if place not in valuation.failures:
                 result = results[place]

@@ -102,7 +102,7 @@ class ChainedDelta:
                 calls[numbers] = self._mapped_calls(self._model, pricer, options, numbers, moves)
             else:
                 calls[numbers] = self._quoted_calls(options, moves)
-        values = pricer.optionlet_prices() / pricer.annuities[:, None]
+        values = pricer.optionlet_prices / pricer.annuities[:, None]
         held = (pricer.calls + pricer.puts)[:, None] * calls - pricer.puts[:, None] * forwards
         return np.asarray(annuities * values + pricer.annuities[:, None] * held)
 

@@ -16,6 +16,12 @@ _LEAST_DEVIATION = 1e-6  # of its mean
 _LEAST_EIGENVALUE = 1e-5
 
 
+def sample_means(samples: Matrix) -> Vector:
+    """Over the last axis, and never −0. Small requests call it often, and `mean` costs several times more."""
+    means: Vector = np.add.reduce(samples, axis=-1) / samples.shape[-1] + 0.0
+    return means
+
+
 def standard_errors(samples: Matrix) -> Vector:
     """Of the mean over the last axis, which holds independent estimates. One alone has no sampling error."""
     count = samples.shape[-1]

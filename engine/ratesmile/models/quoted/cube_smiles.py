@@ -155,7 +155,7 @@ class CubeSmiles(QuotedSmiles):
             )
         solved = (alphas > 0) & (alphas <= _LARGEST_ALPHA)
         priced.mapped[:] = family.smiles(np.where(solved, alphas, 1.0), rhos, nus)
-        for rate in np.flatnonzero(~solved).tolist():
+        for rate in (~solved).nonzero()[0].tolist():
             priced.mapped[rate], priced.failures[rate] = None, _no_alpha(*parameters[:, rate])
         return priced
 

@@ -84,7 +84,7 @@ class QuotedSmiles(Dynamics):
         priced = self.quote(options, method, runtime)
         lowest = self.lowest_rate()
         priced.time_values[options.strikes <= lowest] = 0.0
-        for rate in np.flatnonzero(options.forwards <= lowest).tolist():
+        for rate in (options.forwards <= lowest).nonzero()[0].tolist():
             priced.failures[rate] = forward_too_low(options.forwards[rate], lowest)
         return priced
 

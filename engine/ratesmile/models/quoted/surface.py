@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesmile.base.arrays import Indices, Matrix, Vector
+from ratesmile.base.arrays import Matrix, Vector
+from ratesmile.models.quoted.surface_kernels import fill_table, read_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,26 +24,12 @@ class Surface:
     def through(cls, expiries: Vector, tenors: Vector, values: Matrix) -> "Surface":
         """`values` is (quantities, nodes). No two nodes coincide."""
         order = np.lexsort((tenors, expiries))
-        rows, firsts = np.unique(expiries[order], return_index=True)
-        columns = np.unique(tenors)
-        members = np.split(order, firsts[1:])
-        table = [[np.interp(columns, tenors[row], quantity[row]) for row in members] for quantity in values]
-        return cls(rows, columns, np.array(table), np.array([expiries, tenors]))
+        rows, columns = (np.array(sorted(set(places.tolist())), float) for places in (expiries, tenors))
+        nodes, table = np.array([expiries, tenors], float), np.empty((len(values), len(rows), len(columns)))
+        ordered = np.ascontiguousarray(values[:, order], float)
+        fill_table(nodes[0][order], nodes[1][order], ordered, columns, table)
+        return cls(rows, columns, table, nodes)
 
     def at(self, expiries: Vector, tenors: Vector) -> Matrix:
         """Shape (quantities, points)."""
-        (early, late, lateness), (short, long, longness) = (
-            _neighbours(self.expiries, expiries),
-            _neighbours(self.tenors, tenors),
-        )
-        before, after = (
-            self.table[:, row, short] + longness * (self.table[:, row, long] - self.table[:, row, short])
-            for row in (early, late)
-        )
-        return np.ascontiguousarray(before + lateness * (after - before))
-
-
-def _neighbours(knots: Vector, points: Vector) -> tuple[Indices, Indices, Vector]:
-    place = np.interp(points, knots, np.arange(len(knots)))
-    below = place.astype(np.int64)
-    return below, np.minimum(below + 1, len(knots) - 1), place - below
+        return read_table(self.expiries, self.tenors, self.table, np.array([expiries, tenors], float))
