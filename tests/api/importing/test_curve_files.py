@@ -79,6 +79,11 @@ def test_dates_become_iso_dates(dates):
     assert curve("date,df\n{},0.96\n{},0.92".format(*dates))["times"] == ["2031-03-04", "2032-06-28"]
 
 
+@pytest.mark.parametrize("file", ["tenor,rate,days\n1Y,4,365\n2Y,4.1,730", "tenor;rate;days\n1Y;4;365"])
+def test_a_spare_column_of_numbers_is_not_taken_for_decimals(file):
+    assert curve(file)["values"][0] == 0.04
+
+
 def test_guesses_and_omissions_are_reported_and_stated_facts_are_not():
     file = "My curve\ntenor,rate,source\n1Y,4.2,x\n2Y,,x\n12M,4.2,x\n3Y,4,x\nTotal,12.4\n"
     assert warnings(import_curve, file) == {
@@ -110,6 +115,8 @@ def test_guesses_and_omissions_are_reported_and_stated_facts_are_not():
         ("tenor,rate\n1Y,0.99\n2Y,0.97\n3Y,0.95", {}, "/type", "discount factors or rates"),
         ("tenor,zero,par\n1Y,4,4.1", {}, "/column", "column="),
         ("tenor,rate\n1Y,4,25", {}, "/rows/2", "decimal commas"),
+        ("tenor,rate,note\n1Y,4,25\n2Y,4,1", {}, "/rows/2", "'4,25' could be one number"),
+        ("tenor,rate,note,source\n1Y,4.1,,x\n2Y,-0,25%,x", {}, "/rows/3", "decimal commas"),
         ("tenor,rate\n1Y,4.2\n12M,4.3", {}, "/rows/3", "contradicts '4.2'.*row 2"),
         ("tenor,rate\n1Y,4.2\n2Y,about 4", {}, "/rows/3", "'about 4'"),
         ("tenor,rate\n1Y,4.2\n2Y 4.1", {}, "/rows/3", "2Y 4.1"),

@@ -140,6 +140,8 @@ def test_guesses_are_reported_and_stated_facts_are_not():
         ('expiry,tenor,offset_bp,vol\n1Y,5Y,"1,000",100', "/rows/2", "could be 1.000 or 1000"),
         ("Vols in bp\nexpiry,tenor,-50,ATM,50\n1Y,5Y,6,100,8", "/rows/3", "spread"),
         ("expiry,tenor,shift,black_vol\n1Y,5Y,3%,15%", "/rows/2", "shifted"),
+        ("expiry,tenor,normal_vol_bp,note\n1Y,5Y,95,5", "/rows/2", "decimal commas"),
+        ("expiry,2Y,5Y,note\n1Y,95,5,90", "/rows/2", "decimal commas"),
         ("expiry,tenor,delta,vol\n1Y,5Y,25,100", "/rows/1", "deltas are not read"),
         ("expiry,2Y,5Y\n1Y,100,99\nATM+50\n2Y,104,103", "/rows/3", "another strike"),
         ("expiry,strike,vol\n1Y,4%,100", "/instrument", "both an expiry and a tenor"),

@@ -37,7 +37,7 @@ def split(text: str, limits: Limits) -> Sheet:
         cells += len(row.cells)
         limits.check("max_cells", cells, "cells")
         rows.append(row)
-    return Sheet(rows, spaced=len(separator) > 1)
+    return Sheet(rows, spaced=len(separator) > 1, commas=separator == ",")
 
 
 def _score(sample: str, separator: str) -> int:

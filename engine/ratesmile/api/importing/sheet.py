@@ -33,6 +33,7 @@ class Sheet(NamedTuple):
     rows: list[Row]  # none is empty
     name: str = ""
     spaced: bool = False  # split at spaces, which leaves no trace of an empty cell
+    commas: bool = False  # split at commas, which cuts a decimal comma's number in two
 
 
 class Cell(NamedTuple):

@@ -15,6 +15,7 @@ from ratesmile.base.notices import Notices
 
 MOST_TITLE_ROWS = 200
 _SUMMARY = re.compile(r"(?:grand |sub)?(?:total|sum|average|mean|median|min|max|count)s?:?", re.IGNORECASE)
+_WHOLE, _DECIMALS = re.compile(r"[-+(]?[0-9]+"), re.compile(r"[0-9]+\)? ?(?:%|bps?)?", re.IGNORECASE)
 
 
 class Column(NamedTuple):
@@ -33,6 +34,7 @@ class Table:
     numbers: Numbers
     notices: Notices
     limits: Limits
+    commas: bool = False  # as for `Sheet`
 
     def having(self, *roles: str) -> list[Column]:
         return [column for role in roles for column in self.columns if column.heading.role == role]
@@ -54,6 +56,9 @@ class Table:
 
     def report_unused(self, used: Sequence[Column]) -> None:
         kept = {id(column) for column in used}
+        last = max(place for place, column in enumerate(self.columns) if id(column) in kept)
+        if self.commas and last + 1 < len(self.columns):
+            _check_no_spill(*self.columns[last : last + 2])
         if names := [column.top.column for column in self.columns if id(column) not in kept]:
             self.notices.add(
                 "ignored_columns", "", f"columns that were not read: {listed(map(quoted, names))}"
@@ -72,6 +77,20 @@ class Table:
             raise values.top.fault("there are no values under this heading")
         self.limits.check("max_items", len(places), "values")
         return places
+
+
+def _check_no_spill(last: Column, spare: Column) -> None:
+    """Decimal commas push digits into the first column past those that are read, and no row is too wide.
+
+    One number there that cannot be the rest of its neighbour shows that the column has numbers of its own.
+    """
+    rows = [pair for pair in zip(last.cells, spare.cells, strict=True) if is_number(pair[1].text)]
+    if rows and all(_WHOLE.fullmatch(left.text) and _DECIMALS.fullmatch(right.text) for left, right in rows):
+        left, right = rows[0]
+        raise left.fault(
+            f"{quoted(f'{left.text},{right.text}')} could be one number; use semicolons between numbers that "
+            f"have decimal commas, or else delete the column {quoted(right.column)}"
+        )
 
 
 def is_named(heading: str, name: str) -> bool:
@@ -106,7 +125,8 @@ def cut(sheet: Sheet, header: Row, limits: Limits, notices: Notices, is_made_up:
             cells = [Cell(row.at(place), row.number, label) for row in body]
             columns.append(Column(read_heading(name), cells, Cell(name, header.number, label)))
     numbers = Numbers((cell for row in (header, *body) for cell in row.cells), notices)
-    return Table(Titles(" ; ".join(row.text for row in above)), columns, numbers, notices, limits)
+    titles = Titles(" ; ".join(row.text for row in above))
+    return Table(titles, columns, numbers, notices, limits, sheet.commas)
 
 
 def report_skipped(row: Row, reason: str, notices: Notices) -> None:
