@@ -139,7 +139,9 @@ def test_guesses_are_reported_and_stated_facts_are_not():
         ("expiry,tenor,strike,vol\n1Y,5Y,-0.5,100\n1Y,5Y,1,99", "/strikes", "strikes=absolute or"),
         ('expiry,tenor,offset_bp,vol\n1Y,5Y,"1,000",100', "/rows/2", "could be 1.000 or 1000"),
         ("Vols in bp\nexpiry,tenor,-50,ATM,50\n1Y,5Y,6,100,8", "/rows/3", "spread"),
-        ("expiry,tenor,shift,black_vol\n1Y,5Y,3%,15%", "/rows/2", "shifted"),
+        ("expiry,tenor,shift,black_vol\n1Y,5Y,3,15%", "/rows/2", "a shift of 300%"),
+        ("expiry,tenor,shift,black_vol\n1Y,5Y,3%,15%\n2Y,5Y,,15%", "/shift", "row 3.*missing"),
+        ("Shifted lognormal vols\nexpiry,2Y,5Y\n1Y,15%,16%", "/shift", "speaks of a shift"),
         ("expiry,tenor,normal_vol_bp,note\n1Y,5Y,95,5", "/rows/2", "decimal commas"),
         ("expiry,2Y,5Y,note\n1Y,95,5,90", "/rows/2", "decimal commas"),
         ("expiry,tenor,delta,vol\n1Y,5Y,25,100", "/rows/1", "deltas are not read"),
@@ -156,3 +158,21 @@ def test_doubtful_quotes_are_refused_with_their_cause(file, pointer, words):
     with pytest.raises(InvalidInput, match=words) as refusal:
         quotes(file)
     assert refusal.value.errors[0].pointer == pointer
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "shifts"),
+    [
+        ("expiry,tenor,shift,black_vol\n1Y,5Y,3%,15%\n2Y,5Y,0,30%", {}, [0.03, 0.0]),
+        ("expiry,tenor,shift (%),black_vol\n1Y,5Y,3,15%\n2Y,5Y,,20%", {"shift": "1%"}, [0.03, 0.01]),
+        ("expiry,shift,2Y,5Y\n1Y,0.02,15%,16%", {"type": "black_vol"}, [0.02, 0.02]),
+        ("Shifted lognormal vols\nexpiry,2Y,5Y\n1Y,15%,16%", {"shift": "0.03"}, [0.03, 0.03]),
+    ],
+)
+def test_black_vols_keep_their_shifts(file, options, shifts):
+    assert [quote["shift"] for quote in quotes(file, **options)] == shifts
+
+
+def test_normal_vols_take_no_shift():
+    with pytest.raises(InvalidInput, match="belongs to Black vols"):
+        quotes("expiry,tenor,normal_vol_bp\n1Y,5Y,95", shift="3%")

@@ -1,5 +1,6 @@
 """The query fields of the import routes. Each says something that a file may not."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, get_args
 
@@ -8,12 +9,13 @@ from pydantic import BeforeValidator, model_validator
 from ratesmile.api.importing.cells import UNIT_WORDS, Unit
 from ratesmile.api.importing.times import read_tenor
 from ratesmile.base.schema import NO_UNIT, Schema, Text, doc
-from ratesmile.base.units import LENGTH_UNIT, TIME_UNIT, Length, Time
+from ratesmile.base.units import LENGTH_UNIT, RATE_UNIT, TIME_UNIT, Length, Rate, Time
 from ratesmile.calibration.quotes import Measure
 from ratesmile.market.days import DATE_UNIT, IsoDate
 
 CurveType = Literal["par_swaps", "zero_rates", "forward_rates", "discount_factors"]
 InstrumentType = Literal["swaption", "cap", "floor"]
+GREATEST_SHIFT = 0.2  # a larger one is in percent
 _ALIASES: dict[str, str] = {
     **UNIT_WORDS,
     "normal": "normal_vol",
@@ -33,6 +35,12 @@ def _read_span(value: object) -> object:
     return next(
         (time for text in (value, f"{value}Y") if (time := read_tenor(text.strip())) is not None), value
     )
+
+
+def _read_number(value: object) -> object:
+    with contextlib.suppress(ValueError):
+        return float(value) if isinstance(value, str) else value
+    return value
 
 
 _Word, _Span = BeforeValidator(_read_word), BeforeValidator(_read_span)
@@ -71,6 +79,9 @@ class QuoteOptions(ImportOptions):
     )
     strike_unit: Annotated[Unit | None, _Word] = doc(
         "The unit of the strikes or offsets that show none.", NO_UNIT, "percent", default=None
+    )
+    shift: Annotated[Rate | None, BeforeValidator(_read_number)] = doc(
+        "The shift of the Black vols that show none.", RATE_UNIT, 0.03, default=None, ge=0, le=GREATEST_SHIFT
     )
     period: Annotated[Length | None, _Span] = doc(
         "The length of a cap's periods; by default 3M.", LENGTH_UNIT, "6M", default=None

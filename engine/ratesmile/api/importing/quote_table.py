@@ -17,7 +17,7 @@ from ratesmile.api.importing.columns import (
     stated_unit,
 )
 from ratesmile.api.importing.headings import OFFSET_TITLE, Heading
-from ratesmile.api.importing.options import QuoteOptions
+from ratesmile.api.importing.options import GREATEST_SHIFT, QuoteOptions
 from ratesmile.api.importing.quote_layouts import read_layout
 from ratesmile.api.importing.quote_terms import Layout
 from ratesmile.api.importing.results import Entry
@@ -79,8 +79,6 @@ def _read_figures(layout: Layout, options: QuoteOptions) -> tuple[Measure, list[
                 "premiums in percent or bp are per unit of notional; delete this column"
             )
         unit = "decimal"
-    if measure == "black_vol":
-        _check_unshifted(layout)
     sizes = {"normal_vol": NORMAL_VOLS, "black_vol": BLACK_VOLS}.get(measure, PREMIUMS)
     scaled = scale(table, values.cells, amounts, sizes, unit, "unit")
     if not is_premium:
@@ -135,14 +133,27 @@ def _guessed(table: Table, measure: Measure, reason: str) -> Measure:
     return measure
 
 
-def _check_unshifted(layout: Layout) -> None:
+def _read_shifts(layout: Layout, options: QuoteOptions) -> list[float | None]:
+    """Of Black vols. None leaves a quote's shift to `shift=`."""
     table, values, terms = layout
-    fix = "a quote takes no shifted Black vol, so convert them to normal vols with /v1/implied-vol"
-    for cell in terms["shift"].cells if "shift" in terms else ():
-        if cell.text and table.numbers.read(cell).number:
-            raise cell.fault(fix)
-    if table.titles.mention("shifted", "shift", "displaced", "sln") or "shift" in values.heading.text.lower():
-        raise values.top.fault(f"the file speaks of a shift; {fix}")
+    if "shift" not in terms:
+        words = ("shifted", "shift", "displaced", "sln")
+        if options.shift is None and (table.titles.mention(*words) or "shift" in values.heading.text.lower()):
+            raise values.top.needs("shift", "the file speaks of a shift; give its size, as in shift=0.03")
+        return [None] * len(values.cells)
+    shifts: list[float | None] = []
+    for cell in terms["shift"].cells:
+        if is_missing(cell.text):
+            if options.shift is None:
+                raise cell.needs("shift", "the shift is missing; fill it in, or give shift= for such rows")
+            shifts.append(None)
+            continue
+        shift = float(table.numbers.read(cell).in_decimals(terms["shift"].heading.unit or "decimal"))
+        if not 0 <= shift <= GREATEST_SHIFT:
+            fix = "write it as 0.03 or 3%, or head the column `shift (%)`"
+            raise cell.fault(f"{quoted(cell.text)} would be a shift of {shift:.0%}; {fix}")
+        shifts.append(shift + 0.0)
+    return shifts
 
 
 def _check_scale(table: Table, column: Column, values: Values, measure: Measure) -> None:
@@ -173,6 +184,8 @@ def _read_terms(layout: Layout, measure: Measure, options: QuoteOptions) -> dict
         fields |= {name: [value] * count for name, value in cap_schedule(missing, table.notices).items()}
     elif not is_vol:  # a vol is the same for every side
         fields["side"] = _with_default_side(layout, sides, options)
+    if measure == "black_vol":
+        fields["shift"] = _read_shifts(layout, options)
     numeric = ("weight",) if is_vol else ("weight", "notional")
     for name in numeric:
         if name in terms:
@@ -182,11 +195,7 @@ def _read_terms(layout: Layout, measure: Measure, options: QuoteOptions) -> dict
                 else float(table.numbers.read(cell, name == "notional").in_decimals())
                 for cell in terms[name].cells
             ]
-    for name in sorted(
-        terms.keys()
-        - {*wanted, *numeric, "strike", "kind", "side"}
-        - ({"shift"} if measure == "black_vol" else set())
-    ):
+    for name in sorted(terms.keys() - {*fields, "kind", "side"}):
         table.notices.add("ignored_columns", "", f"the column {quoted(terms[name].top.column)} was not read")
     return fields
 

@@ -93,7 +93,8 @@ def _identity(entry: Entry) -> tuple[Any, ...]:
     terms = entry.terms
     times = [rank(terms[name]) for name in ("expiry", "tenor", "end", "start", "period") if name in terms]
     strike = (not isinstance(terms["strike"], str), strike_at(terms["strike"], 0.0))
-    return terms["type"], tuple(times), strike, terms.get("side", "payer"), str(terms.get("fixed_period"))
+    rest = terms.get("side", "payer"), str(terms.get("fixed_period")), terms.get("shift", 0.0)
+    return terms["type"], tuple(times), strike, *rest
 
 
 def _check_not_spreads(entries: list[Entry]) -> None:

@@ -70,6 +70,12 @@ def import_quotes(
             measure, entries = ore.read_quotes(sheet, asked, notices)
         else:
             measure, entries = quote_table.read_quotes(sheet, asked, runtime.limits, notices)
+        if asked.shift is not None:
+            if measure != "black_vol":
+                raise invalid(
+                    "/shift", f"belongs to Black vols, and the file's values were read as {measure}"
+                )
+            entries = [entry._replace(terms={"shift": asked.shift} | entry.terms) for entry in entries]
         quotes = build_quotes(measure, entries, runtime, notices)
         return ImportedQuotes(quotes=quotes, warnings=notices.listed())
 
