@@ -4,6 +4,7 @@ Both sides are one thread, in process. Ours is timed from the request to the typ
 swaps and swaptions are built before the clock starts, and only its repricing is timed.
 """
 
+import gc
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -67,6 +68,8 @@ def quantlib_bumper(dated: dict[str, Any], trades: list[dict[str, Any]]) -> Call
 
 
 def measure() -> Iterator[Figure]:
+    gc.collect()
+    gc.freeze()  # as the service does: or a full collection walks all of the compiler's objects
     sofr, euribor = (
         market(TENORS, "USD-SOFR"),
         market([TENORS[2], *TENORS[4:5], *TENORS[6:]], "EUR-EURIBOR-6M"),

@@ -2,12 +2,13 @@
 
 import ratesmile
 from ratesmile.api.price import price_fields
+from ratesmile.api.risk import risk_fields
 from ratesmile_service.route_types import FileRoute, Route
 
 ROUTES: tuple[Route, ...] = (
     Route("price", ratesmile.price, price_fields),
     Route("calibrate", ratesmile.calibrate),
-    Route("risk", ratesmile.risk),
+    Route("risk", ratesmile.risk, risk_fields),
     Route("pnl-explain", ratesmile.pnl_explain),
     Route("hedged-pnl", ratesmile.hedged_pnl),
     Route("map", ratesmile.map_swaps),

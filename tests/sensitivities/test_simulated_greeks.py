@@ -20,11 +20,12 @@ from tests.sensitivities.books import (
     STRUCTURED,
     SWAP,
     column,
+    moved,
     request,
     risk,
     table,
 )
-from tests.specimens import APPROXIMATION, BP, MARKET, every_model, monte_carlo, swaption
+from tests.specimens import APPROXIMATION, BP, MARKET, every_model, monte_carlo, priced, swaption
 
 ALL = ["delta", "gamma", "vega", "theta"]
 SHORT_GRID = {"grid": {"end": "5Y", "period": "1Y"}}
@@ -175,3 +176,17 @@ def test_a_bermudans_theta_is_precise_and_is_the_slope_of_its_later_prices():
     assert result.theta == pytest.approx(
         month.time / 30, abs=3 * result.theta_std_error + 0.03 * abs(result.theta)
     )
+
+
+@every_model
+def test_a_bucket_is_skipped_only_if_it_moves_no_path(specimen):
+    book, method = [swaption(1, 1.5, 0.04)], monte_carlo(2048)
+    found = table(risk(specimen.model, book, ["delta"], method).results, "delta")[0]
+    sides = [
+        [
+            priced(specimen.model, book, method, moved(MARKET, move, "curve", index))[0].price
+            for move in (BP, -BP)
+        ]
+        for index in range(4)
+    ]
+    assert found == pytest.approx(np.dot(sides, [0.5, -0.5]), rel=1e-3, abs=1e-10)

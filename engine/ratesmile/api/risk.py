@@ -19,7 +19,7 @@ from ratesmile.sensitivities.curve_inputs import CurveInputs
 from ratesmile.sensitivities.greeks import Greeks, Hold, Scenario
 from ratesmile.sensitivities.parameters import Parameters
 from ratesmile.sensitivities.quote_vega import QuoteVega
-from ratesmile.sensitivities.results import Report, RiskResult, RiskTotal, Row, labelled
+from ratesmile.sensitivities.results import Delta, Report, RiskResult, RiskTotal, Row, Vega, labelled
 from ratesmile.sensitivities.revaluation import Revaluer
 from ratesmile.sensitivities.states import Term
 from ratesmile.simulation.paired import Decisions
@@ -66,6 +66,18 @@ class RiskAnswer(ListAnswer):
 
 def risk(request: RiskRequest | Mapping[str, Any], *, runtime: Runtime | None = None) -> RiskAnswer:
     """Price a book with its bucketed delta, gamma, vega, theta and scenarios, for each trade and in total."""
+    fields = risk_fields(request, runtime=runtime)
+    for result in fields["results"]:
+        for name, kind in (("delta", Delta), ("vega", Vega)):
+            if name in result:
+                result[name] = kind.validate_many(result[name])
+    return RiskAnswer.model_validate(fields | {"results": RiskResult.validate_many(fields["results"])})
+
+
+def risk_fields(
+    request: RiskRequest | Mapping[str, Any], *, runtime: Runtime | None = None
+) -> dict[str, Any]:
+    """The same answer as plain data, which a large book writes to JSON in a fraction of the time."""
     runtime, notices = runtime or Runtime(), Notices()
     request = validate(RiskRequest, request, runtime.limits)
     market = request.market.resolve(runtime.limits, notices)
@@ -84,14 +96,12 @@ def risk(request: RiskRequest | Mapping[str, Any], *, runtime: Runtime | None = 
         results[place] |= {"price": None, "error": error}
     (price,), (error_of_sum,) = last["price"]
     total = {"price": price, "std_error": error_of_sum} | _fields(last, labels, price)
-    return RiskAnswer.model_validate(
-        {
-            "results": RiskResult.validate_many(results),
-            "total": total,
-            "failed": len(revaluer.failures),
-            "warnings": notices.listed(),
-        }
-    )
+    return {
+        "warnings": notices.listed(),
+        "failed": len(revaluer.failures),
+        "results": results,
+        "total": total,
+    }
 
 
 def _measure(

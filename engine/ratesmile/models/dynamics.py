@@ -206,7 +206,7 @@ class TermStructure(Dynamics):
         return self.map(fixing, rate, mapping).numbers()
 
     def mapped_periods(self, rate: SwapRate) -> slice:
-        """The periods whose forwards today can move this rate's map."""
+        """The periods whose forwards today can move this rate's map. No later one moves its paths."""
         return slice(0, self.grid.periods)
 
     def state_european(self, time: float, expiry: float, rate: SwapRate) -> StateEuropean | None:

@@ -13,9 +13,10 @@ from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.base.errors import InvalidInput, invalid
 from ratesmile.base.schema import NO_UNIT, Schema, Text, doc
 from ratesmile.base.units import BASIS_POINT, RATE_UNIT, SAME_TIME, NormalVol, Rate
+from ratesmile.market.grid import SwapRate
 from ratesmile.market.market import ResolvedMarket
 from ratesmile.models.catalogue import Model
-from ratesmile.models.dynamics import TermStructure
+from ratesmile.models.dynamics import Dynamics, TermStructure
 from ratesmile.products.cms import CmsContract
 from ratesmile.products.linear import LinearContract
 from ratesmile.products.options import OptionContract
@@ -61,7 +62,7 @@ class Greeks:
         out, held = revaluer.zeros(count, "/measures"), AtmVols(self._reference) if self.holds_vols else None
         if places := ChainedDelta(revaluer, self.inputs, self.model, held).fill(out):
             revaluer.check_affordable(count, "/measures")
-            horizon = max(revaluer.contract(place).last_time for place in places)
+            horizon = _horizon(revaluer.base.model, max(revaluer.contract(i).last_time for i in places))
             revaluer.add(out, (self._bucket(index, horizon) for index in range(count)), places)
         return out
 
@@ -108,14 +109,13 @@ class Greeks:
         what = f"with {name} moved by {amount / BASIS_POINT:+.3g} bp"
         return self._state(self.inputs.moved(amount * shares), what, pointer)
 
-    def _bucket(self, index: int, horizon: float) -> Difference:
+    def _bucket(self, index: int, horizon: float | None) -> Difference:
         pointer, shares = self.inputs.listed[index].pointer, np.eye(1, len(self.inputs), index)[0]
         difference = slope(
             partial(self._shifted, shares, pointer, pointer), BASIS_POINT, BASIS_POINT, pointer
         )
-        base = self.revaluer.base
-        if isinstance(base.model, TermStructure) and _agree_until(
-            base.market, difference[0].state.market, max(horizon, base.model.grid.times[-1])
+        if horizon is not None and _agree_until(
+            self.revaluer.base.market, difference[0].state.market, horizon
         ):
             return ()
         return difference
@@ -150,6 +150,14 @@ def _expiries(contract: Contract) -> list[float]:
     if isinstance(contract, CmsContract):
         return [payment.dates.fixes.time for payment in contract.payments]
     return [fixing.expiry for fixing in contract.fixings] if isinstance(contract, OptionContract) else []
+
+
+def _horizon(model: Dynamics, last_time: float) -> float | None:
+    """How far along the curves a model with a grid looks, for cash flows up to this time."""
+    if not isinstance(model, TermStructure):
+        return None
+    bond = model.grid.bond_weights(last_time)
+    return max(last_time, model.grid.times.item(model.mapped_periods(SwapRate(bond, bond)).stop))
 
 
 def _agree_until(first: ResolvedMarket, second: ResolvedMarket, time: float) -> bool:
