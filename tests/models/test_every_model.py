@@ -130,6 +130,17 @@ def test_an_expiry_of_today_is_intrinsic_and_one_of_an_hour_has_a_vol(specimen, 
 
 
 @every_model
+def test_leaving_out_the_forwards_that_no_row_reads_changes_no_bit(specimen, monkeypatch):
+    def every_live_forward(sheet, _rows, _periods, steps, _accruing):
+        return np.column_stack([steps.periods, np.full(len(steps), sheet.grid.periods)])
+
+    instruments = [swaption(0.4, 2), swaption(3, 2), caplet(4.5, 4.75, "backward_looking")]
+    lean = priced(specimen.model, instruments, monte_carlo(2048))
+    monkeypatch.setattr("ratesmile.simulation.paths._moving", every_live_forward)
+    assert priced(specimen.model, instruments, monte_carlo(2048)) == lean
+
+
+@every_model
 def test_exploding_paths_leave_prices_finite_and_bonds_near_the_curve(specimen):
     book = [{"type": "zero_bond", "maturity": 11}, swaption(9, 2), caplet(9, 10, "backward_looking")]
     bond, *options = priced(specimen.model | specimen.wild, book, monte_carlo())

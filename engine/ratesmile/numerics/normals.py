@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ratesmile.base.arrays import Indices, Matrix, Reals, Vector
+from ratesmile.numerics.clocks import Clock, calendar_clock, write_shares
 from ratesmile.numerics.jit import inline, kernel
-from ratesmile.numerics.lanes import TILE, Lanes, convert, load, store
+from ratesmile.numerics.lanes import TILE, Lanes, Operand, convert, load, store
 from ratesmile.numerics.sobol import MAX_DIMENSIONS, SobolTable, sobol_bits, sobol_table
-from ratesmile.numerics.vector_math import aligned_empty, normal_from_bits
+from ratesmile.numerics.vector_math import aligned_empty, lane_rows, normal_from_bits
 
 _LANE_NUMBERS = np.arange(TILE, dtype=np.uint64).reshape(1, TILE)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -26,13 +27,19 @@ class NormalPlan(NamedTuple):
     split_slots: Indices  # (splits, 2)
     split_shares: Matrix  # (splits, 2) the square roots of each half's share of the interval
     sobol: SobolTable
+    clock: Clock
+    clocked_drivers: Indices  # their bridges are on the clock, and are not among the splits above
+    clocked_splits: Indices  # (steps − 1, 2) the first step of each half
 
 
-def bridge_plan(times: Vector, drivers: Indices, importance: Vector) -> NormalPlan:
+def bridge_plan(
+    times: Vector, drivers: Indices, importance: Vector, clock: Clock | None = None
+) -> NormalPlan:
     """A bridge over `times` (steps + 1,) for each driver.
 
     `drivers` (steps,) counts those that each step needs, and never rises. `importance` (drivers,) is
     roughly the variance that each explains: the nodes that explain the most get the Sobol points.
+    The drivers that last to the end are bridged on the `clock`, but for its own.
     """
     offsets = np.concatenate([[0], np.cumsum(drivers)]).astype(np.int64)
     variances, slots, shares, owners = _bridges(times, offsets, importance)
@@ -41,7 +48,14 @@ def bridge_plan(times: Vector, drivers: Indices, importance: Vector) -> NormalPl
     dimensions[leading] = np.arange(len(leading))
     # A driver whose total gets no Sobol point gets none at all, and needs no bridge.
     needed = dimensions[owners] >= 0
-    return NormalPlan(offsets, dimensions, slots[needed], shares[needed], sobol_table())
+    clock = clock or calendar_clock()
+    lasting = np.arange(drivers[-1] if len(drivers) and 0 <= clock.driver < drivers[-1] else 0)
+    clocked = lasting[(dimensions[lasting] >= 0) & (lasting != clock.driver)]
+    needed &= ~np.isin(owners, clocked)
+    splits = np.searchsorted(offsets, slots[owners == 0])
+    return NormalPlan(
+        offsets, dimensions, slots[needed], shares[needed], sobol_table(), clock, clocked, splits
+    )
 
 
 def sobol_normals(dimensions: int, points: int, seed: int) -> Reals:
@@ -107,10 +121,21 @@ def _mix_lanes(key: np.uint64) -> tuple[Lanes, Lanes]:
     return convert(z, np.uint32), convert(z >> 32, np.uint32)
 
 
+@inline
+def _split(normals: Reals, left: int, right: int, left_share: Operand, right_share: Operand) -> None:
+    whole, fresh = load(normals, left), load(normals, right)
+    store(normals, left, whole * left_share + fresh * right_share)
+    store(normals, right, whole * right_share - fresh * left_share)
+
+
 @kernel
 def draw_normals(plan: NormalPlan, key: np.uint64, scramblings: Indices, tiles: Indices, out: Reals) -> None:
     """Fill `out[i]` (slots, TILE) with tile number `tiles[i]` of the scrambling `scramblings[i]`."""
+    clock, offsets, splits = plan.clock, plan.offsets, plan.clocked_splits
+    states, ticks = lane_rows(clock.memory.shape[2], np.float32), lane_rows(len(clock.terms), np.float32)
+    shares = lane_rows(2 * len(clock.terms), np.float32)
     for index in range(len(tiles)):
+        normals = out[index]
         scrambling_key, path_key = _mix(key, 2 * scramblings[index]), _mix(key, 2 * scramblings[index] + 1)
         a, b = _mix_lanes(_mix(path_key, 2 * tiles[index]))  # a xoshiro128++ state for each path
         c, d = _mix_lanes(_mix(path_key, 2 * tiles[index] + 1))
@@ -122,10 +147,14 @@ def draw_normals(plan: NormalPlan, key: np.uint64, scramblings: Indices, tiles: 
                 bits = (((a + d) << 7) | ((a + d) >> 25)) + a
                 c, d = c ^ a, d ^ b
                 a, b, c, d = a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21)
-            store(out, (index, slot), normal_from_bits(bits))
+            store(normals, slot, normal_from_bits(bits))
         for split in range(len(plan.split_slots)):
             left, right = plan.split_slots[split, 0], plan.split_slots[split, 1]
-            left_share, right_share = plan.split_shares[split, 0], plan.split_shares[split, 1]
-            whole, fresh = load(out, (index, left)), load(out, (index, right))
-            store(out, (index, left), whole * left_share + fresh * right_share)
-            store(out, (index, right), whole * right_share - fresh * left_share)
+            _split(normals, left, right, plan.split_shares[split, 0], plan.split_shares[split, 1])
+        if len(plan.clocked_drivers):
+            write_shares(clock, offsets, splits, normals, states, ticks, shares)
+            for split in range(len(splits)):
+                left, right = offsets[splits[split, 0]], offsets[splits[split, 1]]
+                left_share, right_share = load(shares, 2 * split), load(shares, 2 * split + 1)
+                for driver in plan.clocked_drivers:
+                    _split(normals, left + driver, right + driver, left_share, right_share)

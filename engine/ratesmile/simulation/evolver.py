@@ -1,9 +1,10 @@
 """What a model gives the simulation: a way to turn normals into rows."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ratesmile.base.arrays import Indices, Matrix, Reals, Vector
+from ratesmile.numerics.clocks import Clock, calendar_clock
 from ratesmile.simulation.recording import PathPlan
 
 
@@ -17,6 +18,7 @@ class Evolver(ABC):
     # Unit loadings on the drivers while each period runs, shape (periods, drivers). Hedges regress on them.
     volatility_shocks: Matrix  # of the volatility
     rate_shocks: Matrix  # of the sum of the live rates
+    clock: Clock = field(default_factory=calendar_clock, kw_only=True)  # for the Brownian bridges
 
     @abstractmethod
     def evolve(self, plan: PathPlan, normals: Reals, table: Reals) -> None:

@@ -156,7 +156,7 @@ def _aligned_steps(runs: Sequence[Run], method: MonteCarlo, runtime: Runtime) ->
 
 
 def _shared_plan(steps: Steps, evolvers: Sequence[Evolver]) -> NormalPlan:
-    """Enough drivers for all of them. The first places the Sobol points."""
+    """Enough drivers for all of them. The first places the Sobol points, and keeps the bridges' clock."""
     drivers = np.zeros(len(steps), np.int64)
     for evolver in evolvers:
         own = drivers[: len(evolver.drivers)]
@@ -164,4 +164,4 @@ def _shared_plan(steps: Steps, evolvers: Sequence[Evolver]) -> NormalPlan:
     importance = np.zeros(max(len(evolver.importance) for evolver in evolvers))
     for evolver in reversed(evolvers):
         importance[: len(evolver.importance)] = evolver.importance
-    return bridge_plan(steps.times, drivers, importance)
+    return bridge_plan(steps.times, drivers, importance, evolvers[0].clock)

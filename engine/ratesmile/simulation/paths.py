@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ratesmile.base.arrays import Indices, Matrix, Reals, Vector
+from ratesmile.base.arrays import Flags, Indices, Matrix, Reals, Vector
 from ratesmile.market.grid import Grid
 from ratesmile.numerics.lanes import TILE
 from ratesmile.numerics.normals import NormalPlan, bridge_plan, draw_normals, stream_key
@@ -36,7 +36,7 @@ class PathSource:
         """`shared` is the plan of normals of several sources. It may hold more than this one needs."""
         self.steps, self.evolver, self.seed, self.real = steps, evolver, seed, real
         self.columns, self.hedging_times = sheet.columns, sheet.hedging_times
-        self.normals = shared or bridge_plan(steps.times, evolver.drivers, evolver.importance)
+        self.normals = shared or bridge_plan(steps.times, evolver.drivers, evolver.importance, evolver.clock)
         ends = steps.ending_at(np.array([row.time for row in sheet.rows]))
         # Today's values are the same on every path, so no kernel writes them.
         self._constants = [
@@ -55,8 +55,10 @@ class PathSource:
         rows = [sheet.rows[index] for index in due]
         first, last = steps.ending_at(np.array([f(sheet.accounts, default=0.0) for f in (min, max)]))
         numbers = np.arange(len(steps))
+        accruing = (first <= numbers) & (numbers <= last)
         self.plan = PathPlan(
             periods=steps.periods,
+            moving=_moving(sheet, rows, steps.periods[ends[due]], steps, accruing),
             slots=self.normals.offsets,
             last_bonds=_last_bonds(rows, ends[due], steps),
             row_starts=np.searchsorted(ends[due], np.arange(len(steps) + 1)),
@@ -64,7 +66,7 @@ class PathSource:
             weight_starts=np.cumsum([0, *(len(row.bonds) for row in rows)]),
             weight_bonds=np.concatenate([np.empty(0, np.int64), *(row.bonds for row in rows)]),
             weights=np.concatenate([np.empty(0), *(row.weights for row in rows)]).astype(real),
-            accruing=(first <= numbers) & (numbers <= last),
+            accruing=accruing,
             accrual_terms=_accrual_terms(sheet.grid, steps),
             account_columns=accounts,
             volatility_columns=volatilities,
@@ -138,6 +140,16 @@ def _last_bonds(rows: list[Row], ends: Indices, steps: Steps) -> Indices:
         )
         last[step] = max(last[step], row.bonds.max(initial=0))
     return last
+
+
+def _moving(sheet: Sheet, rows: list[Row], periods: Indices, steps: Steps, accruing: Flags) -> Indices:
+    """`periods` run when the rows are due. Only an account, or a bond within it, reads a running rate."""
+    if sheet.volatilities:
+        return np.column_stack([steps.periods, np.full(len(steps), sheet.grid.periods)])
+    read = [period for row, period in zip(rows, periods.tolist(), strict=True) if period in row.bonds[:1]]
+    idle = ~np.isin(steps.periods, [*read, *steps.periods[accruing]])
+    stop = max([steps.periods.max(initial=0) + 1, *(row.bonds.max(initial=0) for row in rows)])
+    return np.column_stack([steps.periods + idle, np.full(len(steps), stop)])
 
 
 def _accrual_terms(grid: Grid, steps: Steps) -> Matrix:

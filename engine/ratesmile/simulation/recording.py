@@ -16,6 +16,7 @@ _LEAST_GROWTH = 1e-6  # only a path whose running rate has exploded comes near i
 
 class PathPlan(NamedTuple):
     periods: Indices  # (steps,) the running period
+    moving: Indices  # (steps, 2) the range of periods whose forwards some later row or account reads
     slots: Indices  # (steps + 1,) where each step's normals start
     last_bonds: Indices  # (steps,) the last bond that its rows need, or −1 if it has no rows
     row_starts: Indices  # (steps + 1,) the rows due at the end of each step

@@ -10,6 +10,7 @@ from scipy.special import exprel
 from ratesmile.base.arrays import Indices, Matrix, Reals
 from ratesmile.models.forward_rates import path_work
 from ratesmile.models.heston_lmm.kernel import HestonInputs, evolve_heston
+from ratesmile.numerics.clocks import square_root_clock
 from ratesmile.numerics.correlation import tapered
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.recording import PathPlan
@@ -79,5 +80,6 @@ def build_evolver(model: "HestonDynamics", steps: Steps, real: Any) -> HestonEvo
         work=path_work(steps, widths, 2.0) + 4.0 * len(steps),
         volatility_shocks=np.tile(np.eye(1, len(importance)), (model.grid.periods, 1)),
         rate_shocks=sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300),
+        clock=square_root_clock(0, inputs.v0, lengths, kept, inflows, np.sqrt(squared * spans) / 2),
         inputs=inputs,
     )

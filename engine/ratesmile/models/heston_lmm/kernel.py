@@ -100,7 +100,7 @@ def evolve_heston(model: HestonInputs, plan: PathPlan, normals: Reals, table: Re
                 store(shocks, factor, load(normals, (tile, slot + factor)))
 
             loadings, pull = model.loadings[min(running, len(model.loadings) - 1)], full(0.0, real)
-            for period in range(running, len(levels)):
+            for period in range(plan.moving[step, 0], plan.moving[step, 1]):
                 move = next_move(shocks, loadings, period, model.widths[period], pull)
                 deviation = root * model.vols[running, period]
                 accrual = forwards.accruals[period] if period > running else 0.0

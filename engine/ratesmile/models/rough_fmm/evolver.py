@@ -9,6 +9,7 @@ from ratesmile.base.arrays import Reals
 from ratesmile.models.forward_rates import live_sum_loadings, path_work
 from ratesmile.models.rough_fmm.kernel import RoughInputs, evolve_rough
 from ratesmile.models.rough_fmm.memory import step_memory
+from ratesmile.numerics.clocks import lognormal_clock
 from ratesmile.numerics.correlation import tapered
 from ratesmile.numerics.quadrature import panel_nodes, unit_rule
 from ratesmile.simulation.evolver import Evolver
@@ -70,11 +71,14 @@ def build_evolver(model: "RoughDynamics", steps: Steps, real: Any) -> RoughEvolv
         stretches=cast(scales / np.concatenate([[1.0], scales[:-1]])),
         first_pull=float(model.pulls[1:].sum()),
     )
+    older = (model.kappa * memory.reads, memory.decays[:-1], memory.gains[:-1])
+    clock = lognormal_clock(0, np.log(steps.lengths) - spreads, 2 * own, model.kappa * memory.previous, older)
     return RoughEvolver(
         drivers=widths[steps.periods] + 2,
         importance=importance,
         work=path_work(steps, widths, 2.0 if model.beta == 1 else 3.0) + 4.0 * len(steps),
         volatility_shocks=np.tile(np.eye(1, len(importance)), (model.grid.periods, 1)),
         rate_shocks=live_sum_loadings(by_driver * (model.alpha * model.levels**model.beta)[:, None]),
+        clock=clock,
         inputs=inputs,
     )

@@ -68,7 +68,7 @@ def evolve_rough(model: RoughInputs, plan: PathPlan, normals: Reals, table: Real
                 store(shocks, factor, load(normals, (tile, slot + 1 + factor)))
 
             pull, drift = full(0.0, real), full(0.0, real)
-            for period in range(running, len(levels)):
+            for period in range(plan.moving[step, 0], len(levels)):  # every later rate pulls on Z
                 move = next_move(shocks, loadings, period, model.widths[period], pull)
                 level, deviation = load(levels, period), vol * model.deviations[step, period]
                 if model.beta < 1:

@@ -10,7 +10,8 @@ from ratesmile.base.arrays import Indices, Matrix, Reals
 from ratesmile.models.forward_rates import live_sum_loadings, path_work
 from ratesmile.models.sabr_family.kernel import SabrInputs, evolve_sabr
 from ratesmile.models.spot_measure import LEAST_LEVEL
-from ratesmile.numerics.correlation import principal_loadings, tapered
+from ratesmile.numerics.clocks import Clock, lognormal_clock
+from ratesmile.numerics.correlation import ROUNDING, principal_loadings, tapered
 from ratesmile.numerics.quadrature import panel_nodes, unit_rule
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.recording import PathPlan
@@ -88,8 +89,18 @@ def build_evolver(model: "SabrDynamics", steps: Steps, real: Any) -> SabrEvolver
         work=path_work(steps, widths, 5.0) + 2.0 * len(steps),
         volatility_shocks=live_sum_loadings(vol_rows),
         rate_shocks=live_sum_loadings(rate_rows * model.vols[0][:, None]),
+        clock=_clock(vol_rows, private_drivers[0] if len(private_drivers) else 0, halves, steps),
         inputs=inputs,
     )
+
+
+def _clock(vol_rows: Matrix, driver: int, halves: Matrix, steps: Steps) -> Clock:
+    """The mean k² of the live rates, as their leading factor moves it."""
+    live = np.arange(halves.shape[1]) >= steps.periods[:, None]
+    moves = 4 * (halves * vol_rows[:, driver]).mean(axis=1, where=live)  # of ln k²
+    previous, ones = np.concatenate([[0.0], moves])[:-1], np.ones((len(steps), 1))
+    levels = np.log(steps.lengths) - np.cumsum(moves**2) / 4
+    return lognormal_clock(int(driver), levels, moves / 2, previous, (ones, ones, previous[:, None]))
 
 
 def _by_step(table: Matrix, steps: Steps) -> Matrix:
@@ -110,7 +121,7 @@ def _factors(model: "SabrDynamics") -> _Factors:
     if cross.any():
         joint = np.block([[model.correlations[0], cross], [cross.T, model.vol_correlation]])
         by_period = np.arange(2 * periods).reshape(2, periods).T.ravel()  # each rate, then its vol
-        rows, widths = tapered(principal_loadings(joint)[by_period])
+        rows, widths = tapered(_vols_first(principal_loadings(joint))[by_period])
         return _Factors(
             rows[None, ::2],
             rows[1::2],
@@ -123,6 +134,15 @@ def _factors(model: "SabrDynamics") -> _Factors:
     loadings = np.array([np.pad(rows, ((0, 0), (0, widths[0] - rows.shape[1]))) for rows, _ in by_step])
     private, private_widths = tapered(principal_loadings(model.vol_correlation))
     return _Factors(loadings, np.empty((periods, 0)), private, widths, private_widths)
+
+
+def _vols_first(loadings: Matrix) -> Matrix:
+    """The same covariance of the rates and then the vols, with the vols' sum as the first factor."""
+    direction = loadings[len(loadings) // 2 :].sum(axis=0)
+    if (length := np.linalg.norm(direction)) <= ROUNDING:
+        return loadings
+    first = loadings @ direction / length
+    return np.column_stack([first, principal_loadings(loadings @ loadings.T - np.outer(first, first))])
 
 
 def _driver_order(widths: Indices, private_widths: Indices) -> tuple[Indices, Indices]:

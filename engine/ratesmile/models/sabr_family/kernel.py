@@ -77,7 +77,7 @@ def evolve_sabr(model: SabrInputs, plan: PathPlan, normals: Reals, table: Reals)
                 store(private_shocks, factor, load(normals, (tile, slot + model.private_drivers[factor])))
 
             pull = full(0.0, real)
-            for period in range(running, len(levels)):
+            for period in range(plan.moving[step, 0], plan.moving[step, 1]):
                 move = next_move(shocks, loadings, period, model.widths[period], pull)
                 vol_move = full(0.0, real)
                 for factor in range(min(model.widths[period], model.cross_loadings.shape[1])):
