@@ -12,10 +12,10 @@ RATE, SIGMA0, OMEGA, KAPPA, RHO_RR, RHO_RV = 0.04, 0.01, 1.0, 0.1, 0.9, 0.25
 PATHS, NUMPY_PATHS, NUMPY_BLOCK = 131_072, 16_384, 4096
 
 
-def numpy_block(
-    periods: int, accrual: float, steps_per_period: int, random: np.random.Generator
+def numpy_bonds(
+    periods: int, accrual: float, steps_per_period: int, expiry: int, random: np.random.Generator
 ) -> np.ndarray:
-    """Deflated payoffs of the at-the-money caplet on the last period."""
+    """A block of the deflated bonds that are alive after `expiry` periods, shape (bonds, paths)."""
     angles = math.acos(RHO_RR) * np.array([1, *np.linspace(1, -1, periods - 1)])
     loadings = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(periods)])
     variance_loadings = np.array([RHO_RV, 0, math.sqrt(1 - RHO_RV**2)])
@@ -24,11 +24,11 @@ def numpy_block(
     size = OMEGA / 2 * math.sqrt(length)
     own = size * (1 - carried) / (KAPPA * length)
     centres = loadings @ variance_loadings * own
-    strike = math.expm1(RATE * accrual) / accrual
+    today = math.expm1(RATE * accrual) / accrual
 
-    rates, states = np.full((periods, NUMPY_BLOCK), strike), np.zeros((periods, NUMPY_BLOCK))
+    rates, states = np.full((periods, NUMPY_BLOCK), today), np.zeros((periods, NUMPY_BLOCK))
     drift, log_weight, known = np.zeros((3, NUMPY_BLOCK)), np.zeros(NUMPY_BLOCK), 0.0
-    for step in range((periods - 1) * steps_per_period):
+    for step in range(expiry * steps_per_period):
         running, normals = step // steps_per_period, random.standard_normal((3, NUMPY_BLOCK))
         log_weight -= (drift * (normals + drift / 2)).sum(axis=0)
         shocks, drift, inverse_annuity = normals + drift, np.zeros_like(drift), 1 / accrual
@@ -46,21 +46,29 @@ def numpy_block(
                 drift = growth * share * drift + loadings[j, :, None] * (accrual * deviation * share)
                 inverse_annuity = inverse_annuity * share
         known = kept**2 * known + (size * carried) ** 2
-    return np.exp(log_weight - RATE * periods * accrual) * accrual * np.maximum(rates[-1] - strike, 0)
+    bonds = [np.exp(log_weight - RATE * periods * accrual)]
+    for rate in rates[: expiry - 1 : -1]:
+        bonds.append(bonds[0] + rate * accrual * sum(bonds))
+    return np.array(bonds[::-1])
 
 
-def compare(what: str, periods: int, accrual: float, steps_per_period: int) -> Iterator[Figure]:
-    end = periods * accrual
-    request = {
+def setting(periods: int, accrual: float) -> dict:
+    return {
         "market": {"curve": {"type": "flat", "rate": RATE}},
         "model": {
             "type": "bergomi_smm",
-            "grid": {"end": end, "period": accrual},
+            "grid": {"end": periods * accrual, "period": accrual},
             "sigma0": SIGMA0,
             "omega": OMEGA,
             "kappa": KAPPA,
             "correlation": {"rho_rr": RHO_RR, "rho_rv": RHO_RV},
         },
+    }
+
+
+def compare(what: str, periods: int, accrual: float, steps_per_period: int) -> Iterator[Figure]:
+    end = periods * accrual
+    request = setting(periods, accrual) | {
         "instruments": [
             {"type": "cap", "start": end - accrual, "end": end, "period": accrual, "strike": "atm"}
         ],
@@ -72,7 +80,9 @@ def compare(what: str, periods: int, accrual: float, steps_per_period: int) -> I
 
     def plain() -> np.ndarray:
         random, blocks = np.random.default_rng(0), range(NUMPY_PATHS // NUMPY_BLOCK)
-        return np.concatenate([numpy_block(periods, accrual, steps_per_period, random) for _ in blocks])
+        terms = (periods, accrual, steps_per_period, periods - 1, random)
+        opens, closes = np.hstack([numpy_bonds(*terms) for _ in blocks])
+        return np.maximum(opens - math.exp(RATE * accrual) * closes, 0)
 
     our_time, plain_time = race(ours, plain, rounds=3)
     speed, payoffs = PATHS / our_time, plain()

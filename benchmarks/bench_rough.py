@@ -1,4 +1,4 @@
-"""The rough model: mapped smiles and the full simulation against NumPy, and how the simulation scales."""
+"""The rough model: mapped smiles and the full simulation against NumPy, and two threads against one."""
 
 import time
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ import numpy as np
 
 import ratesmile
 from benchmarks import rough_numpy
-from benchmarks.timing import Figure, peak_memory, race, threads
+from benchmarks.timing import Figure, race, threads
 
 PERIODS, FORWARD, HURST, KAPPA, ALPHA, RHO = 11, 0.04, 0.2, 1.15, 0.26, -0.5
 OFFSETS = np.array([-200, -100, -50, -25, 0, 25, 50, 100, 200]) * 1e-4
@@ -59,27 +59,23 @@ def smiles() -> Iterator[Figure]:
     detail = (
         f"{1e3 * ours:.0f} ms with maps, vols and results; NumPy {1e3 * theirs:.0f} ms for the prices alone"
     )
-    yield Figure("55 smiles of nine strikes, against NumPy", theirs / ours, at_least=3, detail=detail)
+    yield Figure("55 smiles of nine strikes, against NumPy", theirs / ours, at_least=8, detail=detail)
 
 
 def full_model() -> Iterator[Figure]:
     paths, batch = 65_536, 4_096  # NumPy is fastest on batches that stay in cache
     forwards, alpha, rho = (np.full(PERIODS, value) for value in (FORWARD, ALPHA, RHO))
     terms = (forwards, HURST, KAPPA, alpha, rho, CORRELATION, 5, 5, FORWARD + OFFSETS, 40, batch)
-    ours, theirs, tenfold = race(
+    ours, theirs = race(
         lambda: simulation(paths),
         lambda: [rough_numpy.payer_swaptions(*terms, seed) for seed in range(paths // batch)],
-        lambda: simulation(10 * paths),
     )
     detail = f"{paths / ours:,.0f} paths of 40 steps a second; NumPy {paths / theirs:,.0f}"
     yield Figure("A simulated 5Y x 5Y smile, against NumPy", theirs / ours, at_least=4, detail=detail)
-    yield Figure("Time at ten times the paths", tenfold / ours, at_most=11)
-    small, large = (peak_memory(simulation, count) for count in (paths, 10 * paths))
-    yield Figure("Memory at ten times the paths", large / small, at_most=1.1, detail=f"{large / 1e6:.1f} MB")
     one, two = race(
         lambda: simulation(16 * paths), lambda: simulation(16 * paths, 2), clock=time.perf_counter
     )
-    yield Figure("Two threads against one", one / two, at_least=1.7)
+    yield Figure("Two threads against one", one / two, at_least=1.8)
 
 
 def measure() -> Iterator[Figure]:

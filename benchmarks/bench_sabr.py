@@ -47,41 +47,44 @@ def smile_figure(count: int, rho: float, target: float = -math.inf) -> Figure:
     return Figure(what, theirs / ours, at_least=target, detail=f"{1e6 * ours / SMILES:.0f} µs")
 
 
-def numpy_payoffs(rho: float) -> np.ndarray:
-    """The last caplet, deflated, by the engine's step. With rho 0, one factor drives all the vols."""
-    random, root = np.random.default_rng(1), math.sqrt(1 / STEPS_PER_YEAR)
+def numpy_bonds(rho: float, forwards: int, expiry: int, random: np.random.Generator) -> np.ndarray:
+    """A block of the deflated bonds that are alive after `expiry` years, shape (bonds, paths).
+
+    It takes the engine's step. With rho 0, one factor drives all the vols.
+    """
+    root = math.sqrt(1 / STEPS_PER_YEAR)
     half = NU * root / 2
     lean = half * rho
     scale = ALPHA * root * math.sqrt(exprel(4 * half**2) / (1 + lean**2))
-    correlation = np.exp(-DECAY * np.abs(np.subtract.outer(np.arange(FORWARDS), np.arange(FORWARDS))))
-    payoffs = []
-    for _ in range(NUMPY_PATHS // NUMPY_BLOCK):
-        rates, vols = np.full((FORWARDS, NUMPY_BLOCK), RATE), np.ones((FORWARDS, NUMPY_BLOCK))
-        deflator = 1 / (1 + RATE)
-        for first in range(FORWARDS):
-            rate, vol, live = rates[first:], vols[first:], correlation[first:, first:]
-            loadings, lower = np.linalg.cholesky(live), np.tril(live)
-            for _ in range(STEPS_PER_YEAR):
-                move = loadings @ random.standard_normal(rate.shape)
-                if rho:
-                    vol_move = rho * move + math.sqrt(1 - rho**2) * loadings @ random.standard_normal(
-                        rate.shape
-                    )
-                else:
-                    vol_move = random.standard_normal(NUMPY_BLOCK)
-                relative = scale * vol * rate ** (BETA - 1)
-                skew = np.clip(3.6 * relative - 0.8, BETA, 1.0)
-                halfway = np.exp(half * (vol_move - half))
-                relative *= halfway / np.sqrt(1 + (skew**2 / 2 + BETA * (0.5 - BETA)) * relative**2)
-                slope = skew * relative
-                drift = lower @ (rate * relative * (1 + slope * move / 2) / (1 + rate))
-                shock = move + drift
-                shock += lean * (move * drift - 1) - slope * (1 + lean**2) / 2
-                rate[:] = np.clip(rate * (1 + np.expm1(np.minimum(slope * shock, 20)) / skew), 1e-17, 5e8)
-                vol *= (halfway * (1 + lean * drift)) ** 2
-            deflator = deflator / (1 + rates[first])
-        payoffs.append(deflator * np.maximum(rates[-1] - RATE, 0.0))
-    return np.concatenate(payoffs)
+    correlation = np.exp(-DECAY * np.abs(np.subtract.outer(np.arange(forwards), np.arange(forwards))))
+    rates, vols = np.full((forwards, NUMPY_BLOCK), RATE), np.ones((forwards, NUMPY_BLOCK))
+    for first in range(expiry):
+        rate, vol, live = rates[first:], vols[first:], correlation[first:, first:]
+        loadings, lower = np.linalg.cholesky(live), np.tril(live)
+        for _ in range(STEPS_PER_YEAR):
+            move = loadings @ random.standard_normal(rate.shape)
+            if rho:
+                vol_move = rho * move + math.sqrt(1 - rho**2) * loadings @ random.standard_normal(rate.shape)
+            else:
+                vol_move = random.standard_normal(NUMPY_BLOCK)
+            relative = scale * vol * rate ** (BETA - 1)
+            skew = np.clip(3.6 * relative - 0.8, BETA, 1.0)
+            halfway = np.exp(half * (vol_move - half))
+            relative *= halfway / np.sqrt(1 + (skew**2 / 2 + BETA * (0.5 - BETA)) * relative**2)
+            slope = skew * relative
+            drift = lower @ (rate * relative * (1 + slope * move / 2) / (1 + rate))
+            shock = move + drift
+            shock += lean * (move * drift - 1) - slope * (1 + lean**2) / 2
+            rate[:] = np.clip(rate * (1 + np.expm1(np.minimum(slope * shock, 20)) / skew), 1e-17, 5e8)
+            vol *= (halfway * (1 + lean * drift)) ** 2
+    return np.cumprod(1 / (1 + rates), axis=0)[expiry - 2 :] / (1 + RATE)
+
+
+def numpy_payoffs(rho: float) -> np.ndarray:
+    """The last caplet, deflated."""
+    random, blocks = np.random.default_rng(1), range(NUMPY_PATHS // NUMPY_BLOCK)
+    opens, closes = np.hstack([numpy_bonds(rho, FORWARDS, FORWARDS, random) for _ in blocks])
+    return np.maximum(opens - (1 + RATE) * closes, 0.0)
 
 
 def path_figure(model: dict) -> Figure:

@@ -26,14 +26,19 @@ class Figure:
 
     def __str__(self) -> str:
         bounds = [
-            f"{sign} {bound:g}"
+            f"{sign} {_shown(bound)}"
             for sign, bound in (("≥", self.at_least), ("≤", self.at_most))
             if math.isfinite(bound)
         ]
         target = f" [target {', '.join(bounds)}{'' if self.is_met else ': MISSED'}]" if bounds else ""
-        return f"{self.what}: {self.value:.3g} {self.unit}{target}" + (
+        return f"{self.what}: {_shown(self.value)} {self.unit}{target}" + (
             f" ({self.detail})" if self.detail else ""
         )
+
+
+def _shown(value: float) -> str:
+    """To three digits."""
+    return f"{float(f'{value:.3g}'):,g}" if abs(value) < 1e6 else f"{value:.3g}"
 
 
 def race(
