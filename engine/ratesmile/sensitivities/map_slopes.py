@@ -74,10 +74,11 @@ class MapSlopes:
             if is_inside and first in by_period:
                 rows[index] = by_period[first]
                 continue
-            model = self._moved(index)
-            rows[index] = model.mapped_numbers(
-                fixing, model.grid.unkept_swap_rate(swap) if moves_rate else rate, mapping
-            )
+            model, moved = self._moved(index), rate
+            if moves_rate:
+                moved = model.grid.unkept_swap_rate(swap)
+                vars(moved)["span"] = span  # no curve moves it, and finding it is a tenth of a map
+            rows[index] = model.mapped_numbers(fixing, moved, mapping)
             if is_inside:
                 by_period[first] = rows[index]
         changes = np.reshape(list(rows.values()), (len(rows), len(numbers))) - numbers

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ratesmile.base.arrays import Flags, Vector
-from ratesmile.base.knots import Knots
 from ratesmile.smiles.single_rate import SingleRateModel
 
 _LEVELS = ("alpha", "sigma0", "vol")
@@ -15,9 +14,9 @@ def layout(smile: SingleRateModel) -> dict[str, slice]:
     """Where each field lies in its numbers."""
     parts, end = {}, 0
     for name, value in vars(smile).items():
-        if isinstance(value, float | Knots | tuple) and name != "times":
+        if not (value is None or name in ("type", "times")):
             count = (
-                1 if isinstance(value, float) else len(value.values if isinstance(value, Knots) else value)
+                1 if isinstance(value, float) else len(value if isinstance(value, tuple) else value.values)
             )
             parts[name], end = slice(end, end + count), end + count
     return parts
@@ -33,10 +32,12 @@ def with_numbers(smile: SingleRateModel, numbers: Vector) -> SingleRateModel:
     fields: dict[str, Any] = dict(vars(smile))
     listed = numbers.tolist()
     for name, part in layout(smile).items():
-        if isinstance(value := fields[name], Knots):
-            fields[name] = {"times": value.times, "values": listed[part]}
+        if isinstance(value := fields[name], float):
+            fields[name] = listed[part.start]
         else:
-            fields[name] = listed[part.start] if isinstance(value, float) else listed[part]
+            fields[name] = (
+                listed[part] if isinstance(value, tuple) else {"times": value.times, "values": listed[part]}
+            )
     return smile.model_validate(fields)
 
 
