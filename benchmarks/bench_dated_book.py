@@ -16,7 +16,7 @@ import QuantLib as ql
 
 from benchmarks.timing import Figure, race
 from tests.quantlib_oracle import MF, TIME_COUNT, Oracle, date, days_later, random_market
-from tests.service.servers import serving
+from tests.service.servers import serving, wait_until
 
 BOOK = 10_000
 BETA, SHIFT = 0.5, 0.03
@@ -133,11 +133,12 @@ def poster(client: httpx.Client, market: dict[str, Any], size: int) -> Callable[
 
 
 def measure() -> Iterator[Figure]:
-    with serving("-m", "ratesmile_service", "serve") as server:
+    with serving("-m", "ratesmile_service", "serve", warm_up=True) as server:
+        wait_until(lambda: server.client.get("/readyz").status_code == 200)
         for conventions in ("USD-SOFR", "EUR-EURIBOR-6M"):
             market = random_market(conventions, np.random.default_rng(4))
             ours, theirs = poster(server.client, market, BOOK), quantlib_pricer(market, book(market, BOOK))
-            our_time, their_time = race(ours, theirs, rounds=3, clock=time.perf_counter)
+            our_time, their_time = race(ours, theirs, rounds=5, clock=time.perf_counter)
             yield Figure(
                 f"{BOOK:,} {conventions} swaptions over HTTP, over QuantLib",
                 their_time / our_time,

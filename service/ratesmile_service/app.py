@@ -83,6 +83,11 @@ class Service:
         self._not_ready = ""
         log(logging.INFO, "ready", seconds=round(time.perf_counter() - started, 1))
 
+    @property
+    def is_light(self) -> bool:
+        """Whether few objects are in use."""
+        return not self._not_ready and not self.dispatcher.has_large_bodies
+
     def check_ready(self) -> None:
         if self.dispatcher.is_stopping:
             raise Busy("the service is stopping")

@@ -69,6 +69,10 @@ class Dispatcher:
         self.held_bytes = 0
         self.is_stopping = False
 
+    @property
+    def has_large_bodies(self) -> bool:
+        return any(job.lane is self._large for job in self.jobs)
+
     def hold(self, size: int) -> None:
         """Count bytes of a body, until `release`."""
         limit = max(self._settings.max_held_bytes, self._settings.max_body_bytes)

@@ -20,11 +20,14 @@ from ratesmile_service.settings import Settings
 
 _LAST_ANSWERS_SECONDS = 1  # after the grace period, to send the refusals
 _KEEP_ALIVE_SECONDS = 75  # longer than a load balancer's usual 60, so that it is the one to close
+_TICKS_A_SECOND = 10
+_FEW_OBJECTS = 200
 
 
 class Server(uvicorn.Server):
-    def __init__(self, app: FastAPI) -> None:
+    def __init__(self, app: FastAPI, collects_garbage: bool = False) -> None:
         self.service: Service = app.state.service
+        self._collects_garbage = collects_garbage
         settings = self.service.settings
         config = uvicorn.Config(
             app,
@@ -49,6 +52,14 @@ class Server(uvicorn.Server):
         await super().startup(sockets)
         log(logging.INFO, "listening", url=self.url)
 
+    async def on_tick(self, counter: int) -> bool:
+        # A refusal's traceback is a cycle that holds its request. With no large body in hand, and the
+        # compiler's objects frozen, a collection has next to nothing else to walk.
+        is_due = self._collects_garbage and counter % _TICKS_A_SECOND == 0
+        if is_due and gc.get_count()[0] > _FEW_OBJECTS and self.service.is_light:
+            gc.collect()
+        return await super().on_tick(counter)
+
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         """Unlike uvicorn's, it does not raise the signal again: a clean stop has status 0."""
         self.force_exit, self.should_exit = self.should_exit, True
@@ -64,7 +75,9 @@ def serve(settings: Settings, routes: tuple[Route, ...] = ROUTES) -> NoReturn:
     configure_logging(settings.log_level)
     # The event loop regains the interpreter many times in each request, and by default waits 5 ms each time.
     sys.setswitchinterval(0.0005)
-    gc.set_threshold(500_000)  # a large book makes many objects and no cycles
-    Server(create_app(settings, routes)).run()
+    gc.set_threshold(500_000)  # or a large book's objects would be walked again and again as it is built
+    app = create_app(settings, routes)
+    gc.freeze()
+    Server(app, collects_garbage=True).run()
     logging.shutdown()
     os._exit(0)  # a plain exit would wait for a thread that is still inside the compiler

@@ -7,7 +7,7 @@ import pytest
 import QuantLib as ql
 
 import ratesmile
-from ratesmile.base.errors import Unpriceable
+from ratesmile.base.errors import InvalidInput, Unpriceable
 from ratesmile.base.limits import Limits
 from ratesmile.base.notices import Notices
 from ratesmile.market.calendars import calendar_named
@@ -235,3 +235,37 @@ def test_a_bad_dated_market_is_refused_at_its_field(change, pointer, cause):
     (error,) = refusal.value.errors
     assert error.pointer == f"/market/{pointer}"
     assert cause in error.message
+
+
+def random_option_terms(rng, today):
+    """Expiries cluster at months' ends, where the rules differ most. Some terms are impossible."""
+    month = np.datetime64(today, "M") + rng.integers(0, 100)
+    expiry = str(month.astype("datetime64[D]") + rng.choice([-4, -3, -2, -1, 0, 14]))
+    start = rng.choice([None, None, days_later(expiry, rng.integers(-3, 40)), "3Y"])
+    last_day = str((month + rng.integers(0, 130)).astype("datetime64[D]") - rng.integers(1, 4))
+    tenor, end = [("5Y", None), ("7M", None), (1.5, None), (0.3, None), ("9W", None), (None, last_day)][
+        rng.integers(6)
+    ]
+    return expiry, tenor, rng.choice([None, None, "3M", 0.5, "2W"]), start, end
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_swaps_built_together_are_those_built_alone(name):
+    rng = np.random.default_rng(3)
+    posted = random_market(name, rng)
+    terms = [random_option_terms(rng, posted["valuation_date"]) for _ in range(1500)]
+    together, alone = resolve(posted), resolve(posted)
+    together.prepare_swaps((together.timeline.event(expiry, "").time, *rest) for expiry, *rest in terms)
+
+    def built(market, expiry, tenor, period, start, end):
+        timeline = market.timeline
+        try:
+            swap = timeline.swap_at(timeline.event(expiry, ""), tenor, period, "", start=start, end=end)
+            legs = swap.floating.tolist(), swap.fixed.tolist()
+            return swap.start, swap.end, legs, swap.last_payment, market.value(swap)
+        except (InvalidInput, Unpriceable) as refusal:
+            return str(refusal)
+
+    assert len(together.timeline._prepared) > len(terms) / 3
+    assert [built(together, *each) for each in terms] == [built(alone, *each) for each in terms]
+    assert len(together.timeline._swaps) == len(alone.timeline._swaps)

@@ -28,6 +28,7 @@ STRUCTURED = {"type": "structured_swap", "start": 1, "end": 2, "period": 1, "cou
 CALLABLES = [BERMUDAN, {**BERMUDAN, "fixed_period": 0.5}, STRUCTURED]
 CMS = {"type": "cms_spread_option", "expiry": 0.5, "long_tenor": 1.5, "short_tenor": 1, "strike": 0}
 CMS_CALL = {"type": "cms_option", "expiry": 1, "tenor": 1, "side": "call", "strike": 0.04}
+BATCH = [{"type": "swaption", "expiry": 1, "tenor": f"{n}M", "strike": "atm"} for n in range(1, 25)]
 QUOTES = [{**CASH, "black_vol": 0.25}, {**CAP, "period": 0.5, "black_vol": 0.25}]
 
 REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
@@ -40,7 +41,7 @@ REQUESTS: list[tuple[Callable[..., object], dict[str, Any]]] = [
     (ratesmile.price, {**SIMULATED, "model": {"type": "rough_fmm", **GRID, **ROUGH}}),
     (ratesmile.price, {**SIMULATED, "model": SABR_LMM}),
     (ratesmile.price, {"market": MARKET, "instruments": [CAP], "model": SABR_LMM}),
-    (ratesmile.price, {"market": DATED, "instruments": [{**CAP, "period": 0.5}], "model": CUBE}),
+    (ratesmile.price, {"market": DATED, "instruments": [{**CAP, "period": 0.5}, *BATCH], "model": CUBE}),
     (ratesmile.price, {**SIMULATED, "instruments": [CASH], "model": SABR_LMM}),
     (ratesmile.price, {**SIMULATED, "instruments": CALLABLES, "model": BERGOMI_SMM}),
     (ratesmile.price, {**SIMULATED, "instruments": [CMS], "model": SABR_LMM}),

@@ -14,6 +14,7 @@ MAX_YEARS = 200.0
 SAME_TIME = 1e-9  # in years: times this close differ only by rounding
 
 _LARGEST_RATE, _LARGEST_NORMAL_VOL, _LARGEST_BLACK_VOL = 1.0, 0.5, 10.0  # without a unit
+_LONGEST_TIME = 40  # in characters: no longer text is kept in a cache
 
 _AMOUNT = r"(?:[0-9]{1,20}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:e[+-]?[0-9]{1,2})?"
 _WITH_UNIT = re.compile(rf"\s*([+-]?{_AMOUNT})\s*(%|bps?)\s*", re.IGNORECASE)
@@ -64,6 +65,10 @@ def read_quantity(value: object, largest_bare: float = math.inf, noun: str = "va
     return number
 
 
+def _read_any_size(value: object) -> float:
+    return value if type(value) is float and abs(value) < 1e300 else read_quantity(value)
+
+
 def _read_rate(value: object) -> float:
     return read_quantity(value, _LARGEST_RATE, "rate")
 
@@ -77,6 +82,8 @@ def _read_black_vol(value: object) -> float:
 
 
 def _read_strike(value: object) -> float | str:
+    if type(value) is float and abs(value) <= _LARGEST_RATE:
+        return value
     if not (isinstance(value, str) and "atm" in value.lower()):
         return read_quantity(value, _LARGEST_RATE, "strike")
     if not _ATM.fullmatch(value):
@@ -118,7 +125,7 @@ def parse_time_text(text: str) -> Tenor | datetime.date:
 
 def _read_time(value: object) -> float | str:
     if isinstance(value, str):
-        return _read_time_text(value.strip().upper()[:40])
+        return _read_time_text(value if len(value) <= _LONGEST_TIME else value.strip()[:_LONGEST_TIME])
     if isinstance(value, datetime.date) and not isinstance(value, datetime.datetime):
         return value.isoformat()
     return _checked_years(_finite(value, 'years such as 1.5, a tenor such as "18M", or an ISO date'))
@@ -126,6 +133,7 @@ def _read_time(value: object) -> float | str:
 
 @functools.lru_cache(maxsize=65_536)
 def _read_time_text(text: str) -> str:
+    text = text.strip().upper()
     if isinstance(parsed := parse_time_text(text), Tenor):
         _checked_years(parsed.years)
     return text
@@ -184,7 +192,7 @@ def _unit_past(largest_bare: float) -> PlainSerializer:
 _NumberOrText = float | str
 
 # Read at once into decimals or years.
-Quantity = Annotated[float, BeforeValidator(lambda v: read_quantity(v), json_schema_input_type=_NumberOrText)]
+Quantity = Annotated[float, BeforeValidator(_read_any_size, json_schema_input_type=_NumberOrText)]
 Rate = Annotated[
     float, BeforeValidator(_read_rate, json_schema_input_type=_NumberOrText), _unit_past(_LARGEST_RATE)
 ]

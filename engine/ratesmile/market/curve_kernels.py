@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ratesmile.base.arrays import Matrix, Vector
+from ratesmile.base.arrays import Indices, Matrix, Vector
 from ratesmile.numerics.jit import inline, kernel
 
 
@@ -48,3 +48,16 @@ def leg_values(
             period["notional"] * period["accrual"] * math.exp(log_discount(discount, period["payment"]))
         )
     return floating_value, annuity
+
+
+@kernel
+def batch_leg_values(
+    floating: NDArray[np.void], fixed: NDArray[np.void], firsts: Indices, discount: Matrix, projection: Matrix
+) -> Matrix:
+    """`leg_values` of each swap of a batch, shape (2, swaps)."""
+    values = np.empty((2, len(firsts) - 1))
+    for swap in range(len(firsts) - 1):
+        own_floating = floating[firsts[swap, 0] : firsts[swap + 1, 0]]
+        own_fixed = fixed[firsts[swap, 1] : firsts[swap + 1, 1]]
+        values[0, swap], values[1, swap] = leg_values(own_floating, own_fixed, discount, projection)
+    return values

@@ -1,7 +1,9 @@
 """Times and tenors as real dates, by a market's conventions. docs/conventions.md states the rules."""
 
 import datetime
+from collections.abc import Iterable
 from functools import cached_property
+from itertools import pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ from numpy.typing import NDArray
 from ratesmile.base.errors import Unpriceable, invalid
 from ratesmile.base.limits import Limits
 from ratesmile.base.units import Tenor, parse_time_text
-from ratesmile.market.calendars import calendar_named
+from ratesmile.market.calendars import ROLLED, calendar_named
 from ratesmile.market.conventions import CONVENTIONS, Conventions
 from ratesmile.market.days import (
     DAYS_A_YEAR,
@@ -23,12 +25,15 @@ from ratesmile.market.days import (
     show_day,
 )
 from ratesmile.market.fixings import History
-from ratesmile.market.schedule_kernels import swap_legs
-from ratesmile.market.swaps import Coupon, Fixing, Legs, Moment, Swap
-from ratesmile.market.timeline import Notionals, Timeline
+from ratesmile.market.schedule_kernels import batch_legs, swap_legs
+from ratesmile.market.swap_batches import batch_spans, read_terms
+from ratesmile.market.swaps import Coupon, Fixing, Legs, Moment, Swap, SwapBatch
+from ratesmile.market.timeline import Notionals, OptionTerms, Timeline
 
 _ANNUAL, _ONE_DAY = Tenor(12, 0), Tenor(0, 1)
 _MONTH_ROUNDING = 0.01  # in months, so that 0.083 years is 1M
+_LEAST_BATCH = 16  # fewer swaps are built faster one by one
+_LONGEST_IN_BATCH = 250  # in periods: a batch is built before its memory is counted
 
 
 class Span(NamedTuple):
@@ -49,6 +54,7 @@ class DatedTimeline(Timeline):
         self.overnight = conventions.term is None
         self._moments: dict[int, Moment] = {}
         self._events: dict[float | str, Moment] = {}
+        self._prepared: dict[OptionTerms, Swap] = {}
 
     @cached_property
     def discounting(self) -> Timeline:
@@ -97,6 +103,8 @@ class DatedTimeline(Timeline):
         end: float | str | None = None,
         notionals: Notionals = None,
     ) -> Swap:
+        if notionals is None and (swap := self._prepared.get((expiry.time, tenor, fixed_period, start, end))):
+            return swap
         expires = self.day_at(expiry.time)
         if start is None:
             first = self.calendar.advance(expires, self.conventions.spot_lag)
@@ -106,6 +114,34 @@ class DatedTimeline(Timeline):
                 raise invalid(f"{pointer}/start", f"must not be before the expiry, {expiry.label}")
         span = self._span(first, tenor, end, pointer)
         return self._swap(span, fixed_period, notionals, pointer, lapsed=expires < self.today)
+
+    def prepare_swaps(self, terms: Iterable[OptionTerms]) -> SwapBatch | None:
+        wanted = [each for each in dict.fromkeys(terms) if each[0] > 0 and each not in self._prepared]
+        if len(wanted) < _LEAST_BATCH:
+            return None
+        conventions, longest = self.conventions, min(self.limits.max_schedule_periods, _LONGEST_IN_BATCH)
+        places, rows = batch_spans(
+            read_terms(wanted, self.today), self.calendar, conventions, self.spot, longest
+        )
+        rules = (self.today, conventions.payment_lag, conventions.basis, conventions.bond_basis)
+        floating, fixed, firsts = batch_legs(self.calendar.tables, MONTH_STARTS, rows, rules)
+        batch = SwapBatch([], Legs(floating, fixed), firsts)
+        self._count(len(rows), batch.legs)
+        ends, payments = self.calendar.tables[ROLLED, rows[:, 1]], fixed["payment"][firsts[1:, 1] - 1]
+        swaps = map(
+            Swap,
+            map(self.moment, rows[:, 0].tolist()),
+            map(self.moment, ends.tolist()),
+            (floating[first:stop] for first, stop in pairwise(firsts[:, 0].tolist())),
+            (fixed[first:stop] for first, stop in pairwise(firsts[:, 1].tolist())),
+            payments.tolist(),
+        )
+        batch.swaps.extend(swaps)
+        starts, lasts, month_ends, _, months = rows.T.tolist()
+        keys = zip(starts, lasts, month_ends, months, repeat(0), repeat(None), repeat(False))  # as in `_swap`
+        shared = map(self._swaps.setdefault, keys, batch.swaps)
+        self._prepared.update(zip(map(wanted.__getitem__, places.tolist()), shared, strict=True))
+        return batch
 
     def swap_from(
         self,

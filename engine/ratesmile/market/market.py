@@ -1,5 +1,6 @@
 """The market as posted, and as resolved: curves and a timeline that can value any swap."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -13,7 +14,7 @@ from ratesmile.base.notices import Notices
 from ratesmile.base.schema import NO_UNIT, Items, Schema, doc, refuse
 from ratesmile.base.units import SAME_TIME, show_years
 from ratesmile.market.conventions import CONVENTIONS, ConventionsName
-from ratesmile.market.curve_kernels import leg_values
+from ratesmile.market.curve_kernels import batch_leg_values, leg_values
 from ratesmile.market.curves import Curve
 from ratesmile.market.dated_timeline import DatedTimeline
 from ratesmile.market.days import DATE_UNIT, IsoDate, day_of, show_day
@@ -21,7 +22,8 @@ from ratesmile.market.discount_curve import DiscountCurve
 from ratesmile.market.fixings import Fixings, History
 from ratesmile.market.swap_fixings import SwapFixings, SwapHistory
 from ratesmile.market.swaps import Swap
-from ratesmile.market.timeline import Timeline, YearTimeline
+from ratesmile.market.timeline import OptionTerms, Timeline
+from ratesmile.market.year_timeline import YearTimeline
 
 
 class SwapValue(NamedTuple):
@@ -51,6 +53,16 @@ class ResolvedMarket:
                 raise Unpriceable("the fixed leg accrues nothing by its day count, so the swap has no rate")
             value = self._values[swap] = SwapValue(floating / annuity if annuity else 0.0, annuity)
         return value
+
+    def prepare_swaps(self, terms: Iterable[OptionTerms]) -> None:
+        """Build and value together the swaps of many options."""
+        if batch := self.timeline.prepare_swaps(terms):
+            floating, annuities = batch_leg_values(
+                *batch.legs, batch.firsts, self.discount.nodes, self.projection.nodes
+            )
+            if (annuities > 0).all():
+                values = map(SwapValue, (floating / annuities).tolist(), annuities.tolist())
+                self._values.update(zip(batch.swaps, values, strict=True))
 
     def growth_factors(self, swap: Swap) -> Vector:
         """What multiplies each floating period's growth on the discount curve: fixings and the spread."""

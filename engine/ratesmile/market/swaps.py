@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ratesmile.base.arrays import Indices
 from ratesmile.base.errors import invalid
 from ratesmile.base.units import SAME_TIME
 
@@ -103,6 +104,14 @@ class Swap:
             if months and abs(years - months * _MONTH) < _LONGEST_ROLL:
                 return months / 12
         return years
+
+
+class SwapBatch(NamedTuple):
+    """Swaps whose legs are consecutive pieces of two arrays."""
+
+    swaps: list[Swap]
+    legs: Legs
+    firsts: Indices  # (swaps + 1, 2) where each one's floating and fixed periods start
 
 
 class Fixing(NamedTuple):

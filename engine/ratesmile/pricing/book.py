@@ -55,6 +55,7 @@ _ITEM_WORK = 1e5
 _ITEM_BYTES = 2e3
 _PERIOD_BYTES = FIXED_PERIOD.itemsize + FLOATING_PERIOD.itemsize
 _SCHEDULE_BYTE_WORK = 20.0
+_BATCH = 1024  # instruments whose schedules are built together
 
 
 class Book(NamedTuple):
@@ -91,7 +92,9 @@ def resolve_book(
     )
     _check_rough_size(instruments, book.pointers, market, runtime.limits, pointer)
     items, built, charged = 0, market.timeline.bytes_built, 0.0
-    for instrument, place in zip(instruments, book.pointers, strict=True):
+    for number, (instrument, place) in enumerate(zip(instruments, book.pointers, strict=True)):
+        if number % _BATCH == 0 and len(instruments) > 1:
+            _prepare(instruments[number : number + _BATCH], market)
         try:
             contract = instrument.resolve(market, place)
         except Unpriceable as failure:
@@ -105,6 +108,11 @@ def resolve_book(
             runtime.charge(work - charged, _ITEM_BYTES * items + schedules, pointer)
             charged = work
     return book
+
+
+def _prepare(instruments: Sequence[Instrument], market: ResolvedMarket) -> None:
+    for kind in dict.fromkeys(type(each) for each in instruments):
+        kind.prepare([each for each in instruments if type(each) is kind], market)
 
 
 def _check_rough_size(

@@ -1,10 +1,13 @@
 """Swaptions, caps and floors: each is a sum of options on swap rates, paid on the swaps' annuities."""
 
+import contextlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import model_validator
 
+from ratesmile.base.errors import InvalidInput
 from ratesmile.base.schema import NO_UNIT, doc
 from ratesmile.base.units import LENGTH_UNIT, TIME_UNIT, Length, Time, strike_at, years_of
 from ratesmile.market.market import ResolvedMarket
@@ -91,6 +94,16 @@ class Swaption(Instrument):
         check_tenor_or_end(self.tenor, self.end)
         check_one_amount(self.notional, self.notionals)
         return self
+
+    @classmethod
+    def prepare(cls, instruments: Sequence[Self], market: ResolvedMarket) -> None:
+        event = market.timeline.event
+        with contextlib.suppress(InvalidInput):  # `resolve` refuses it again, and names the field
+            market.prepare_swaps(
+                (event(each.expiry, "").time, each.tenor, each.fixed_period, each.start, each.end)
+                for each in instruments
+                if each.notionals is None
+            )
 
     def rough_size(self, market: ResolvedMarket, pointer: str) -> tuple[float, float]:
         return 1.0, rough_periods(self.tenor, self.fixed_period)

@@ -1,8 +1,9 @@
 """What all instruments share, as posted and as resolved."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field
 
@@ -87,6 +88,10 @@ class Instrument(Schema):
     @abstractmethod
     def resolve(self, market: ResolvedMarket, pointer: str) -> Contract:
         """It may raise Unpriceable."""
+
+    @classmethod
+    def prepare(cls, instruments: Sequence[Self], market: ResolvedMarket) -> None:
+        """Build together what `resolve` would build for each, if that is faster."""
 
     def rough_size(self, market: ResolvedMarket, pointer: str) -> tuple[float, float]:
         """About its contract's `size`, and the periods of the swap under it, from its terms alone."""

@@ -17,7 +17,8 @@ from ratesmile.market.fixings import History
 from ratesmile.market.market import ResolvedMarket
 from ratesmile.market.swap_fixings import SwapHistory
 from ratesmile.market.swaps import Fixing, Moment
-from ratesmile.market.timeline import Notionals, Timeline, YearTimeline
+from ratesmile.market.timeline import Notionals, Timeline
+from ratesmile.market.year_timeline import YearTimeline
 
 
 class Past:

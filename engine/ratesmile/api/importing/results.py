@@ -14,7 +14,7 @@ from ratesmile.base.units import strike_at
 from ratesmile.base.validation import validate
 from ratesmile.calibration.quotes import CapQuote, Measure, SwaptionQuote
 from ratesmile.market.curves import DiscountFactors, ForwardRates, ParSwaps, ZeroRates
-from ratesmile.market.timeline import YearTimeline
+from ratesmile.market.year_timeline import YearTimeline
 
 PointCurve = DiscountFactors | ZeroRates | ForwardRates | ParSwaps
 _FORMS: dict[CurveType, type[PointCurve]] = {
