@@ -36,6 +36,9 @@ from ratesmile_service.route_types import Route
 from ratesmile_service.routes import ROUTES
 from ratesmile_service.settings import Settings
 from ratesmile_service.status import Health, Info
+from ratesmile_service.web.page import page_routes
+
+_COMPILING = "the kernels are still compiling"
 
 
 class Service:
@@ -50,7 +53,7 @@ class Service:
         self.metrics = Metrics(self.dispatcher)
         if cluster := self.cluster:
             self.metrics.add_gauge("cluster_threads", "Threads of the Dask workers.", lambda: cluster.threads)
-        self._not_ready = "the kernels are still compiling" if settings.warm_up else ""
+        self._not_ready = _COMPILING if settings.warm_up else ""
 
     @contextlib.asynccontextmanager
     async def lifespan(self, app: FastAPI) -> AsyncIterator[None]:
@@ -87,6 +90,9 @@ class Service:
     def is_light(self) -> bool:
         """Whether few objects are in use."""
         return not self._not_ready and not self.dispatcher.has_large_bodies
+
+    def is_compiling(self) -> bool:
+        return self._not_ready == _COMPILING
 
     def check_ready(self) -> None:
         if self.dispatcher.is_stopping:
@@ -126,6 +132,7 @@ def create_app(settings: Settings | None = None, routes: tuple[Route, ...] = ROU
             for route in routes
         ),
         *_status_routes(service),
+        *page_routes(bool(service.settings.api_key), service.is_compiling),
     ]
     _add_middleware(app, service)
     return app

@@ -1,0 +1,1 @@
+"""The workbench: a page that calls the public routes."""

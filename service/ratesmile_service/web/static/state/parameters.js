@@ -1,0 +1,56 @@
+// Reads and moves a model's parameter, whether it is one number, a list, a table or {times, values}.
+
+import { decimalOf } from "../base/units.js";
+import { MODELS } from "./catalogue.js";
+
+const ROUNDS_OF_CLAMPING = 50;
+
+export const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+
+/** A copy with `change` applied to every value under the path. Lists take no name in a path. */
+function changed(node, path, change) {
+  if (node == null) return node;
+  if (Array.isArray(node)) return node.map((item) => changed(item, path, change));
+  if (typeof node !== "object") return path.length ? node : change(decimalOf(node));
+  const [name = "values", ...rest] = path;
+  return name in node ? { ...node, [name]: changed(node[name], rest, change) } : node;
+}
+
+const withFallback = (model, { path, fallback }) =>
+  fallback === undefined ? model : { ...model, [path]: model[path] ?? fallback };
+
+/** Empty if this model has the parameter in no such form, as when its correlation is a matrix. */
+function valuesOf(model, parameter) {
+  const values = [];
+  changed(withFallback(model, parameter), parameter.path.split("/"), (value) => values.push(value));
+  return values.every(Number.isFinite) ? values : [];
+}
+
+/** The [parameter, values] pairs that can be shown and moved. */
+export const parametersOf = (model) =>
+  MODELS[model.type].parameters
+    .map((parameter) => [parameter, valuesOf(model, parameter)])
+    .filter(([, values]) => values.length);
+
+/** The change of each value that brings their mean to the target. */
+function changeTowards(target, values, bounds) {
+  if (values.every((value) => value === values[0])) return () => target;
+  if (!bounds) return (value) => (value * target) / mean(values);
+  const [low, high] = bounds;
+  if (target < low || target > high) return () => target; // for the service to judge
+  let step = 0;
+  const change = (value) => Math.min(Math.max(value + step, low), high);
+  for (let round = 0; round < ROUNDS_OF_CLAMPING; round++) step += target - mean(values.map(change));
+  return change;
+}
+
+/** `moves` holds a new mean for some paths. Text that is no number is posted as it is, and refused there. */
+export function withMoves(model, moves) {
+  return MODELS[model.type].parameters.reduce((moved, parameter) => {
+    const target = moves[parameter.path];
+    if (target === undefined) return moved;
+    const change =
+      typeof target === "number" ? changeTowards(target, valuesOf(model, parameter), parameter.bounds) : () => target;
+    return changed(withFallback(moved, parameter), parameter.path.split("/"), change);
+  }, model);
+}

@@ -1,0 +1,68 @@
+import re
+
+from ratesmile_service.web.page import STATIC
+from tests.service.servers import problem, running
+
+KEY = "a key's €"
+PHONE = {"width": 360, "height": 740}
+
+
+def test_the_page_and_its_files_are_served_under_a_strict_policy(service):
+    files = [f"/workbench/{path.relative_to(STATIC)}" for path in STATIC.rglob("*") if path.is_file()]
+    for path in ("/", *files):
+        response = service.get(path)
+        assert response.status_code == 200, path
+        policy = response.headers["content-security-policy"]
+        assert "default-src 'none'" in policy
+        assert not re.search(r"unsafe|\*|http|data:", policy)
+    problem(service.get("/workbench/missing.js"), 404, "not_found")
+    problem(service.post("/"), 405, "method_not_allowed")
+
+
+def test_the_page_offers_every_model_and_convention(bench):
+    catalogue = "import('./workbench/state/catalogue.js').then(found => Object.keys(found.MODELS))"
+    assert set(bench.page.evaluate(catalogue)) == set(bench.client.get("/v1/info").json()["models"])
+    bench.show("Calibrate")
+    schemas = bench.client.get("/openapi.json").json()["components"]["schemas"]
+    conventions = schemas["Market"]["properties"]["conventions"]["anyOf"][0]["enum"]
+    assert bench.field("Conventions").locator("option").all_inner_texts()[1:] == conventions
+
+
+def test_the_key_is_asked_for_and_never_copied(open_bench, tmp_path):
+    with running(api_key=KEY) as server:
+        bench = open_bench(server.client)
+        dialog = bench.page.get_by_role("dialog")
+        bench.enter("Key", "wrong", dialog)
+        assert "refused" in bench.fault_of(bench.field("Key", dialog))
+        bench.enter("Key", KEY, dialog)
+        bench.settled()
+        assert "401" in bench.errors.pop()  # a browser logs every 401
+
+        bench.page.reload()
+        bench.settled()
+        assert bench.page.evaluate("[localStorage.length, document.cookie]") == [0, ""]
+        command = bench.copied(within=bench.view.locator(".content"))
+        assert "a key" not in command
+        assert bench.run_curl(command, tmp_path, RATESMILE_API_KEY=KEY)["failed"] == 0
+        assert bench.run_curl(command, tmp_path, RATESMILE_API_KEY="")["code"] == "unauthorized"
+
+
+def test_a_phone_fits_every_view_and_keys_switch_views_and_themes(open_bench, service):
+    bench = open_bench(service, viewport=PHONE, color_scheme="dark")
+    bench.settled()
+    bench.page.get_by_role("tab", name="Smile").focus()
+    for name in ("Calibrate", "Price", "Smile"):
+        bench.page.keyboard.press("ArrowRight")
+        bench.expect(bench.page.get_by_role("tabpanel", name=name)).to_be_visible()
+        if name == "Price":
+            bench.expect(bench.view.get_by_role("table", name="Prices")).to_be_visible()
+            bench.page.keyboard.press("Escape")
+        assert bench.page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+
+    def brightness():
+        colour = bench.page.evaluate("getComputedStyle(document.body).backgroundColor")
+        return int(re.search(r"\d+", colour)[0])
+
+    assert brightness() < 50
+    bench.page.get_by_role("button", name="Switch to the light theme").press("Enter")
+    assert brightness() > 200
