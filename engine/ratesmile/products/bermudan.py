@@ -105,7 +105,7 @@ def resolve_schedule(
     return Schedule(tuple(exercises), terms, tuple(remarks))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class BermudanContract(Contract):
     exercises: tuple[Exercise, ...]
     dates: int  # how many were posted

@@ -53,7 +53,7 @@ class CmsPayment(NamedTuple):
         return self.amount * market.discount.discount(self.dates.payment.time)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class CmsContract(Contract):
     payments: tuple[CmsPayment, ...]  # those still to come
     strike: float

@@ -26,7 +26,7 @@ from ratesmile.products.terms import (
 from ratesmile.simulation.sheet import Control, Sheet
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class LinearContract(Contract, ABC):
     @abstractmethod
     def value(self, market: ResolvedMarket) -> float: ...
@@ -39,7 +39,7 @@ class LinearContract(Contract, ABC):
         return {}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class SwapContract(LinearContract):
     swap: Swap
     strike: float
@@ -60,7 +60,7 @@ class SwapContract(LinearContract):
         return {"forward": None if self.swap.is_over else forward, "annuity": annuity}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class BondContract(LinearContract):
     def value(self, market: ResolvedMarket) -> float:
         return market.discount.discount(self.last_time) if self.last_time > SAME_TIME else 0.0

@@ -47,7 +47,7 @@ _TERM_FIXING = Remark(
 )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class OptionContract(Contract):
     fixings: tuple[Fixing, ...]
     strike: float

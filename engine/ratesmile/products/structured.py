@@ -60,7 +60,7 @@ class Period(NamedTuple):
     rest: Swap | None  # this period and the later ones, if a call can cancel it
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class StructuredContract(Contract):
     swap: Swap  # its fixed leg holds the periods of the coupon
     periods: tuple[Period, ...]  # those yet to be paid

@@ -64,7 +64,7 @@ def check_one_amount(notional: float, notionals: tuple[float, ...] | None) -> No
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)  # never changed, but a frozen one takes three times as long to make
 class Contract:
     """An instrument with its dates and strikes settled, per unit of notional. Any curve can value it."""
 
