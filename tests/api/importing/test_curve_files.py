@@ -7,6 +7,9 @@ SEMICOLONS = CURVE.replace(",", ";").replace(".", ",")
 PERCENT = "6M,4.31\n1Y,4.25\n18M,4.125\n5Y,3.9\n"
 SAME_CURVE = {
     "clean": CURVE,
+    "a column for the time's unit": "Term,Unit,Rate\n6,MO,4.31\n1,YR,4.25\n18,MO,4.125\n5,YR,3.9",
+    "a flag that is no unit": "tenor,rate,live\n" + PERCENT.replace("\n", ",Y\n"),
+    "one day's row": "Date,6 Mo,1 Yr,18 Mo,5 Yr\n07/02/2025,4.31,4.25,4.125,3.9",
     "decimal commas": SEMICOLONS,
     "quoted decimal commas": 'tenor,rate\n6M,"4,31"\n1Y,"4,25" \n18M,"4,125"\n5Y,"3,9"',
     "three decimals each": "tenor;rate\n6M;4,310\n1Y;4,250\n18M;4,125\n5Y;3,900",
@@ -140,3 +143,12 @@ def test_a_doubtful_curve_is_refused_with_its_cause(file, options, pointer, word
     with pytest.raises(InvalidInput, match=words) as refusal:
         curve(file, **options)
     assert refusal.value.errors[0].pointer == pointer
+
+
+def test_a_spreadsheets_short_dates_are_in_this_century():
+    assert curve("date,df\n02-Jul-26,0.96\n2-JAN-75,0.15")["times"] == ["2026-07-02", "2075-01-02"]
+
+
+def test_json_is_refused_as_json():
+    with pytest.raises(InvalidInput, match="the file is JSON"):
+        curve('{\n "type": "flat",\n "rate": 0.04\n}')

@@ -22,6 +22,9 @@ SAME_ATM = {
     "transposed": "Tenor/Expiry,6M,1Y\n2Y,101.5,104\n10Y,95,97.5",
     "transposed, no corner": ",6M,1Y\n2Y,101.5,104\n10Y,95,97.5",
     "backwards": "10Y,2Y,Expiry\n95,101.5,6M\n97.5,104,1Y",
+    "columns for the units": "expiry,unit,tenor,unit,vol\n6,MO,2,YR,101.5\n6,MO,10,YR,95\n"
+    "1,YR,2,YR,104\n1,YR,10,YR,97.5",
+    "pages": "Normal vols\nexpiry,2Y,10Y\n6M,101.5,95\nNormal vols page 2\nexpiry,2Y,10Y\n1Y,104,97.5",
     "pasted": "2Y\t10Y\n6M\t101.5\t95\n1Y\t104\t97.5",
     "spaces": "     2Y   10Y\n6M 101.5 95\n1Y 104 97.5",
     "gaps": "expiry,2Y,5Y,10Y,note\n6M,101.5,,95,ok\n1Y,104,n/a,97.5\n2Y,,,",
@@ -176,3 +179,25 @@ def test_black_vols_keep_their_shifts(file, options, shifts):
 def test_normal_vols_take_no_shift():
     with pytest.raises(InvalidInput, match="belongs to Black vols"):
         quotes("expiry,tenor,normal_vol_bp\n1Y,5Y,95", shift="3%")
+
+
+@pytest.mark.parametrize(("heading", "level"), [("STK", "3.75"), ("Level", "3.91"), ("Level", "4%")])
+def test_a_cap_matrixs_column_of_atm_strikes_is_no_tenor(heading, level):
+    found = quotes(f"maturity,{heading},ATM,3%\n2Y,{level},90,95")
+    cap = {"type": "cap", "start": "0M", "end": "2Y", "period": "3M"}
+    assert found == [
+        cap | {"strike": "atm", "normal_vol": 0.009},
+        cap | {"strike": 0.03, "normal_vol": 0.0095},
+    ]
+
+
+def test_a_second_table_of_another_kind_is_not_added_to_the_first():
+    with pytest.raises(InvalidInput, match=r"row 4: 'Black vols \(%\)' starts a second table"):
+        quotes("Normal vols\nexpiry,2Y,5Y\n1Y,100,98\nBlack vols (%)\nexpiry,2Y,5Y\n2Y,25,24")
+
+
+def test_daily_vols_are_not_read_as_yearly_ones():
+    file = "Normal vols (bp/day)\nexpiry,2Y,5Y\n1Y,11.5,10.5"
+    with pytest.raises(InvalidInput, match="daily vols"):
+        quotes(file)
+    assert quotes(file, unit="bp")[0]["normal_vol"] == 0.00115

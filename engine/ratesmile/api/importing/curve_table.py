@@ -98,14 +98,15 @@ def _find_header(sheet: Sheet, options: CurveOptions) -> Row | None:
 
 
 def _running_across(sheet: Sheet, limits: Limits, notices: Notices) -> Table | None:
-    """A row of tenors over a row of values, each perhaps after its name."""
+    """A row of tenors over a row of values, each perhaps after its name or its day."""
     if not 2 <= len(sheet.rows) <= MOST_TITLE_ROWS:
         return None
     *above, times, values = sheet.rows
     named = int(not is_tenor(times.cells[0]))
     titles = Titles(" ; ".join([*(row.text for row in above), *times.cells[:named], *values.cells[:named]]))
     is_curve = len(times.cells) > named + 1 and all(map(is_tenor, times.cells[named:]))
-    if not is_curve or (named and is_datum(values.cells[0])) or titles.mention("vol", "expiry", "premium"):
+    is_matrix = named and is_datum(values.cells[0]) and not is_date(values.cells[0])
+    if not is_curve or is_matrix or titles.mention("vol", "expiry", "premium"):
         return None
     if len(values.cells) > len(times.cells) or (sheet.spaced and len(values.cells) < len(times.cells)):
         raise row_fault(values.number, f"needs one value under each tenor of row {times.number}")

@@ -35,4 +35,6 @@ def decode(file: bytes, notices: Notices) -> str:
         raise row_fault(text.count("\n", 0, control.start()) + 1, f"{message}; {_SAVE_AGAIN}")
     if re.match(r"--\S+\s+content-disposition:", text, re.IGNORECASE):
         raise invalid("", "the body is a form upload; send the file itself, as curl's --data-binary does")
+    if re.match(r'\s*(?:\[\s*)?\{\s*"', text):
+        raise invalid("", f"the file is JSON, which the other routes take as it is; or else {_SAVE_AGAIN}")
     return text

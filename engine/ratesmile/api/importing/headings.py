@@ -20,7 +20,7 @@ _PHRASES = {
     "start": "start, start date",
     "period": "period, frequency, index tenor",
     "fixed_period": "fixed period",
-    "strike": "strike, k, strike rate, absolute strike",
+    "strike": "strike, k, stk, strike rate, absolute strike",
     "offset": "offset, strike offset, strike spread, relative strike, moneyness, spread",
     "side": "side, payer receiver",
     "kind": "type, instrument, instrument type, product",
@@ -96,6 +96,11 @@ def read_heading(text: str) -> Heading:
     if not core and (unit or _NAMES.intersection(words) or _QUALIFIERS.intersection(words)):
         role = "value"
     return Heading(text, role, unit, time_unit)
+
+
+def market_words(text: str) -> set[str]:
+    """Those that could name a kind of value, a unit or a market."""
+    return set(words_of(text)) & (_SINGULARS | _NAMES | UNIT_WORDS.keys()) - {"date", "time", "last"}
 
 
 def is_unit_label(text: str) -> bool:

@@ -18,7 +18,7 @@ from ratesmile.api.importing.quote_terms import (
 from ratesmile.api.importing.sheet import Cell, Row, Sheet
 from ratesmile.api.importing.strikes import is_strike
 from ratesmile.api.importing.table import MOST_TITLE_ROWS, Column, Table
-from ratesmile.api.importing.times import is_date, is_tenor, rank, split_pair
+from ratesmile.api.importing.times import is_date, is_tenor, rank, split_pair, tenor_of
 
 _MOST_NOTES = 5  # rows between the headings and the first values
 
@@ -73,6 +73,7 @@ def melt(table: Table, options: QuoteOptions) -> Layout:
         column for column in table.columns[first:] if column.heading.role in KEY_ROLES
     ]
     keys = [column for column in corner if _holds_keys(column)]
+    keys = keys[:1] + [column for column in keys[1:] if not _holds_rates(table, column)]
     if not keys or not labelled:
         raise table.columns[0].top.fault("cannot tell the matrix's row labels from its values; add headings")
     for column in table.columns[first:]:
@@ -116,6 +117,14 @@ def _holds_keys(column: Column) -> bool:
     may_be_title = not role or role in (*FIGURE_ROLES, "value", "kind", "par_swaps")
     return may_be_title and any(
         is_tenor(cell.text) or (not role and is_number(cell.text)) for cell in column.cells
+    )
+
+
+def _holds_rates(table: Table, column: Column) -> bool:
+    """Such as each cap's strike at the money, under a heading that is not known. A tenor is whole months."""
+    amounts = [table.numbers.read(cell) for cell in column.cells if is_number(cell.text)]
+    return column.heading.role not in KEY_ROLES and any(
+        amount.unit or not isinstance(tenor_of({"Y": amount.number}), str) for amount in amounts
     )
 
 

@@ -41,6 +41,7 @@ _TITLE_PHRASES: dict[str, tuple[str, ...]] = {
     "forward_premium": ("forward premium", "fwd premium"),
 }
 _SIDES = {"payer": "payer", "pay": "payer", "receiver": "receiver", "rec": "receiver", "straddle": "straddle"}
+_DAILY = ("bp day", "bp per day", "bp a day", "bps day", "bps per day", "daily bp", "daily bps")
 _HIGHEST_NORMAL, _LOWEST_BLACK = 0.03, 0.05  # typical vols, in decimals
 _LOWEST_BARE_BP = 45  # under it, a bare number is as likely a Black vol in percent
 _USUAL = {"normal_vol": (0.001, 0.05), "black_vol": (0.02, 3.0)}
@@ -69,6 +70,11 @@ def read_quotes(
 def _read_figures(layout: Layout, options: QuoteOptions) -> tuple[Measure, list[float]]:
     table, values, terms = layout
     unit = stated_unit(values, options.unit)
+    if not unit and table.titles.mention(*_DAILY):
+        fix = "multiply them by the root of 252 or, if they are yearly, give unit="
+        raise values.top.needs(
+            "unit", f"the title speaks of daily vols, and only yearly ones are read; {fix}"
+        )
     measure = _named_measure(table, values, options)
     is_premium = measure in ("price", "forward_premium")
     amounts = [table.numbers.read(cell, may_be_thousands=is_premium) for cell in values.cells]

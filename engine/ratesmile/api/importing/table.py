@@ -1,14 +1,23 @@
 """Cuts a sheet into titles, headings and columns. Whatever is left out is reported."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ratesmile.api.importing.cells import Numbers, is_datum, is_missing, is_number
-from ratesmile.api.importing.headings import OFFSET_TITLE, Heading, Titles, is_unit_label, read_heading
+from ratesmile.api.importing.headings import (
+    OFFSET_TITLE,
+    TIME_ROLES,
+    Heading,
+    Titles,
+    is_unit_label,
+    market_words,
+    read_heading,
+)
 from ratesmile.api.importing.sheet import Cell, Row, Sheet, listed, quoted, row_fault
-from ratesmile.api.importing.times import split_pair
+from ratesmile.api.importing.times import TIME_WORDS, split_pair
 from ratesmile.base.errors import invalid
 from ratesmile.base.limits import Limits
 from ratesmile.base.notices import Notices
@@ -110,6 +119,8 @@ def cut(sheet: Sheet, header: Row, limits: Limits, notices: Notices, is_made_up:
             f"{name} {units.at(place)}".strip(" -") if units.at(place) else name
             for place, name in enumerate(names)
         ]
+    titles = Titles(" ; ".join(row.text for row in above))
+    _check_one_table(below, header, titles)
     body = [row for row in below if _holds_data(row, header, notices)]
     if not body:
         raise invalid("", f"there are no rows of data under the headings in row {header.number}")
@@ -125,8 +136,31 @@ def cut(sheet: Sheet, header: Row, limits: Limits, notices: Notices, is_made_up:
             cells = [Cell(row.at(place), row.number, label) for row in body]
             columns.append(Column(read_heading(name), cells, Cell(name, header.number, label)))
     numbers = Numbers((cell for row in (header, *body) for cell in row.cells), notices)
-    titles = Titles(" ; ".join(row.text for row in above))
-    return Table(titles, columns, numbers, notices, limits, sheet.commas)
+    return Table(titles, _with_time_units_joined(columns), numbers, notices, limits, sheet.commas)
+
+
+def _check_one_table(rows: list[Row], header: Row, titles: Titles) -> None:
+    """Headings may repeat on each page, but under a title of their own they head other values."""
+    known = market_words(f"{titles.text} {header.text}")
+    for title, row in itertools.pairwise(rows):
+        is_title = row.cells == header.cells and not any(map(is_datum, title.cells))
+        if is_title and market_words(title.text) - known:
+            raise row_fault(title.number, f"{quoted(title.text)} starts a second table; keep one to a sheet")
+
+
+def _with_time_units_joined(columns: list[Column]) -> list[Column]:
+    """Terminals save 3 MO and 2 YR in two columns. Alone, each number would be years."""
+    joined = columns[:1]
+    for column in columns[1:]:
+        pairs = list(zip(joined[-1].cells, column.cells, strict=True))
+        filled = [(count.text, unit.text.lower()) for count, unit in pairs if unit.text]
+        is_time = joined[-1].heading.role in (*TIME_ROLES, "start") and not joined[-1].heading.time_unit
+        if is_time and filled and all(is_number(count) and unit in TIME_WORDS for count, unit in filled):
+            cells = [count._replace(text=f"{count.text} {unit.text}".strip()) for count, unit in pairs]
+            joined[-1] = joined[-1]._replace(cells=cells)
+        else:
+            joined.append(column)
+    return joined
 
 
 def report_skipped(row: Row, reason: str, notices: Notices) -> None:

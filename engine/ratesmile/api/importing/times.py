@@ -13,7 +13,7 @@ TIME_WORDS = {
     **dict.fromkeys(("y", "yr", "yrs", "year", "years"), "Y"),
     **dict.fromkeys(("m", "mo", "mos", "mth", "mths", "month", "months"), "M"),
     **dict.fromkeys(("w", "wk", "wks", "week", "weeks"), "W"),
-    **dict.fromkeys(("d", "day", "days"), "D"),
+    **dict.fromkeys(("d", "dy", "day", "days"), "D"),
 }
 _PART = re.compile(r"([0-9]{1,6}(?:[.,][0-9]{1,12})?)[ -]?([a-z]+)\.? ?")
 _TENOR = re.compile(f"(?:{_PART.pattern}){{1,4}}")
@@ -28,6 +28,8 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
 _NAMED_MONTH = (
     re.compile(rf"(?P<day>[0-9]{{1,2}})[-/ ]?{_MONTH}[-/ ]?(?P<year>[0-9]{{4}})", re.IGNORECASE),
+    # A spreadsheet's default. Trades and curves lie ahead, so the century is this one.
+    re.compile(rf"(?P<day>[0-9]{{1,2}})-{_MONTH}-(?P<year>[0-9]{{2}})", re.IGNORECASE),
     re.compile(rf"{_MONTH} (?P<day>[0-9]{{1,2}}),? (?P<year>[0-9]{{4}})", re.IGNORECASE),
 )
 _WHOLE_MONTH = Decimal("1e-5")  # in months: 0.083333 years is 1M as a spreadsheet rounds it
@@ -96,6 +98,7 @@ def read_date(cell: Cell, day_first: bool | None) -> str:
     else:
         match = next(found for form in _NAMED_MONTH if (found := form.fullmatch(cell.text)))
         year, month, day = int(match["year"]), _MONTHS.index(match["month"].casefold()) + 1, int(match["day"])
+        year += 2000 * (len(match["year"]) == 2)
     try:
         return datetime.date(year, month, day).isoformat()
     except ValueError:
