@@ -175,6 +175,17 @@ def test_a_bermudans_last_date_pays_as_a_european_does():
     assert bermudan.cash > 0.019
 
 
+def test_an_exercise_or_a_call_that_passes_is_warned_of():
+    book, day = [BERMUDAN | {"exercises": [1, 2], "end": 3}], (FLAT, HESTON)
+    book += [book[0] | {"exercises": [0, 1]}, STRUCTURED | {"calls": [0, 1]}, STRUCTURED | {"calls": [1]}]
+    for answer in (
+        explain(day, day, book, monte_carlo(2048), dt="1D"),
+        risk(HESTON, book, ["theta"], monte_carlo(2048), FLAT),
+    ):
+        pointers = [each.pointer for each in answer.warnings if each.code == "passed_exercise"]
+        assert pointers == ["/instruments/1", "/instruments/2"]
+
+
 def test_a_curve_point_whose_date_has_come_is_dropped_for_theta():
     dates = ["2025-07-02", "2025-07-03", "2026-07-02", "2035-07-02"]
     curve = {"type": "zero_rates", "times": dates, "values": [0.04] * 4}

@@ -86,7 +86,21 @@ def cash_paid(revaluer: Revaluer, aged: Aged, later: ResolvedMarket) -> Matrix:
             out[place] = revaluer.book.notionals[place] * _paid(revaluer.contract(place), interval)
         except Unpriceable as failure:
             revaluer.fail(place, failure, aged.state)
+        if _forgoes_exercise(revaluer.contract(place), interval):
+            message = (
+                "an exercise or call date passes by the later day, and counts as not taken; "
+                "what the right was worth is lost as time, so book the exercise if it is taken"
+            )
+            revaluer.context.notices.add("passed_exercise", revaluer.book.pointers[place], message)
     return out
+
+
+def _forgoes_exercise(contract: Contract, interval: Interval) -> bool:
+    if isinstance(contract, BermudanContract):
+        return any(interval.lapses(exercise.time) for exercise in contract.exercises[:-1])
+    return isinstance(contract, StructuredContract) and any(
+        interval.lapses(call.time) for call in contract.calls
+    )
 
 
 @singledispatch
