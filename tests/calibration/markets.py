@@ -32,6 +32,15 @@ def real_market(folder):
     return market
 
 
+def dated_market(folder):
+    conventions = "USD-SOFR" if folder.name.startswith("usd") else "EUR-EURIBOR-6M"
+    market = {"valuation_date": folder.name[-10:], "conventions": conventions}
+    for name, file in (("curve", "curve.csv"), ("projection_curve", "projection.csv")):
+        if (folder / file).exists():
+            market[name] = ratesmile.import_curve((folder / file).read_bytes()).curve
+    return market
+
+
 def real_swaptions(folder, offsets=None):
     return [
         {"type": "swaption", "expiry": expiry, "tenor": tenor, "strike": f"atm{float(offset):+g}bp"}

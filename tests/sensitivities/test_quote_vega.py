@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ratesmile
-from tests.calibration.markets import quoted
+from tests.calibration.markets import USD, annual_cube, calibrated, quoted, real_market
 from tests.sensitivities.books import (
     CAP,
     CMS,
@@ -100,6 +100,21 @@ def test_with_more_quotes_than_parameters_a_parallel_move_of_them_is_a_vol_shift
     ]
     results = risk(model, COTERMINALS, ["vega"], quotes=quoted(model, cube)).results
     assert table(results, "vega").sum(axis=1) == pytest.approx(own_vegas(results), rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["sabr_lmm", "rebonato_lmm"])
+def test_a_parameter_that_the_quotes_hardly_see_does_not_swing_the_vegas(name, market_data):
+    """The paper's strategies take no quote that tells the correlation, or a hump's shape."""
+    folder = market_data / USD
+    market, cube = real_market(folder), annual_cube(folder)
+    fitted = calibrated({"type": name, "grid": {"end": "11Y", "period": "1Y"}}, cube, market)
+    used = [quote for quote, row in zip(cube, fitted.fit.quotes, strict=True) if row.used]
+    results = risk(
+        fitted.model, [swaption(3, 4), swaption(2, 1)], ["vega"], market=market, quotes=used
+    ).results
+    shares = table(results, "vega") / own_vegas(results)[:, None]
+    assert shares[1].sum() == pytest.approx(1, abs=0.2)
+    assert np.abs(shares[0]).sum() < 5
 
 
 def test_quotes_that_are_unused_or_missed_are_warned_of():

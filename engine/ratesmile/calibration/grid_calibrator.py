@@ -85,8 +85,10 @@ class GridCalibrator(Calibrator, Generic[ModelT]):
 
     @classmethod
     def vector_of(cls, model: Any, dynamics: ModelT) -> ParameterVector:
+        """All but the vols are held as in a warm start, or one that the quotes hardly see would swing."""
         values = cls.values_of(model, dynamics)
-        unknowns = [spanning(unknown, values) for unknown in cls.unknowns(dynamics.grid, values, False)]
+        vols, *others = cls.unknowns(dynamics.grid, values, False)
+        unknowns = [spanning(unknown, values) for unknown in (vols, *map(_held_near, others))]
         return ParameterVector(values, unknowns, lambda moved: cls.build(model, dynamics, moved))
 
     def warm_values(self, yesterday: ModelT) -> Values:
@@ -137,8 +139,12 @@ class GridCalibrator(Calibrator, Generic[ModelT]):
         self.read.clear()
         unknowns = self.global_unknowns(values, self.is_tied(self.targets))
         if self.job.initial is not None:
-            unknowns = [replace(unknown, pull=max(unknown.pull, _WARM_PULL)) for unknown in unknowns]
+            unknowns = [_held_near(unknown) for unknown in unknowns]
         return self.search(values, unknowns, self.pricer(self.targets), GLOBAL_ATM_WEIGHT, **options)
 
     def fit_global(self) -> Fitted:
         return Fitted(self.search_all(self.global_start(), refit=True), self.targets)
+
+
+def _held_near(unknown: Unknown) -> Unknown:
+    return replace(unknown, pull=max(unknown.pull, _WARM_PULL))
