@@ -18,6 +18,7 @@ from tests.calibration.markets import (
     annual_cube,
     at_the_money,
     calibrated,
+    dated_market,
     misses,
     own_quotes,
     quoted,
@@ -219,3 +220,15 @@ def test_caplet_fit_that_is_far_from_the_swaptions_says_so(day, is_far, market_d
     answer = calibrated(draft, quotes, real_market(market_data / day))
     others = [row for row in at_the_money(quotes, answer.fit.quotes) if not row.used]
     assert (rmse(others) > 5) == is_far == bool(warned(answer, "poor_fit_elsewhere"))
+
+
+def test_a_warm_start_keeps_the_humps_shape(market_data):
+    """From cold, half a bp takes the hump to another minimum."""
+    folder = market_data / USD
+    market, model = dated_market(folder), {"type": "rebonato_lmm", "grid": {"end": "11Y", "period": "1Y"}}
+    quotes = annual_cube(folder)
+    before = calibrated(model, quotes, market).model
+    for move, share in ((0, 0.01), (BP, 0.1)):
+        moved = [quote | {"normal_vol": quote["normal_vol"] + move} for quote in quotes]
+        after = calibrated(model, moved, market, initial=before).model
+        assert (after.g.c, after.g.d) == pytest.approx((before.g.c, before.g.d), rel=share)

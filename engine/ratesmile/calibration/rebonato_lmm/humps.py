@@ -12,6 +12,7 @@ FADE_RANGE = (0.05, 3.0)  # of c
 
 _NODES = (np.arange(48) + 0.5) / 48
 _PULL = 0.02  # a relative miss, for each relative move from the start: many humps fit about as well
+_WARM_PULL = 0.1  # the same, from yesterday's hump
 
 
 def _path(hump: Hump, expiries: Vector) -> Matrix:
@@ -33,8 +34,11 @@ def caplet_nus(g: Hump, h: Hump, expiries: Vector) -> Vector:
     return nus
 
 
-def fit_hump(measure: Callable[[Hump], Vector], wanted: Vector) -> Hump:
-    """The hump whose measure is nearest to `wanted`, which is positive, in relative terms."""
+def fit_hump(measure: Callable[[Hump], Vector], wanted: Vector, before: Hump | None = None) -> Hump:
+    """The hump whose measure is nearest to `wanted`, which is positive, in relative terms.
+
+    The fit has several minima, which price swaptions differently, so it stays with that of `before`.
+    """
     level = float(wanted.mean())
 
     def hump(point: Vector) -> Hump:
@@ -43,11 +47,16 @@ def fit_hump(measure: Callable[[Hump], Vector], wanted: Vector) -> Hump:
 
     start = np.array([wanted[0] / level, 0.0, 0.5, wanted[-1] / level])
     bounds = ([0.0, -np.inf, FADE_RANGE[0], 0.0], [np.inf, np.inf, FADE_RANGE[1], np.inf])
+    first, pull = start, 0.0
+    if before is not None:
+        a, b, c, d = before
+        first, pull = np.clip([(a + d) / level, b / level, c, d / level], *bounds), _WARM_PULL
 
     def misses(point: Vector) -> Vector:
-        return np.append(measure(hump(point)) / wanted - 1, _PULL * (point - start))
+        pulls = _PULL * (point - start), pull * (point - first)
+        return np.concatenate([measure(hump(point)) / wanted - 1, *pulls])
 
-    return hump(least_squares(misses, start, bounds=bounds, max_nfev=100).x)
+    return hump(least_squares(misses, first, bounds=bounds, max_nfev=100).x)
 
 
 def lifted(hump: Hump, horizon: float) -> Hump:

@@ -225,10 +225,21 @@ class RebonatoCalibrator(LmmCalibrator[RebonatoDynamics]):
         if "g" in names and alphas.min() > 0:
             # Alpha's unit depends on beta, and one hump must serve every period.
             units = (self.grid.forwards + values["shift"]) ** (values["beta"] - values["beta"].mean())
-            g = humps["g"] = fit_hump(lambda trial: caplet_alphas(trial, expiries), (alphas * units)[1:])
+            g = humps["g"] = fit_hump(
+                lambda trial: caplet_alphas(trial, expiries), (alphas * units)[1:], self._yesterdays("g")
+            )
         if "h" in names and nus.min() > 0:
-            humps["h"] = fit_hump(lambda trial: caplet_nus(g, trial, expiries), nus[1:])
+            humps["h"] = fit_hump(
+                lambda trial: caplet_nus(g, trial, expiries), nus[1:], self._yesterdays("h")
+            )
         return self._with_humps(values, humps)
+
+    def _yesterdays(self, name: str) -> Hump | None:
+        """With its factor's mean taken in, as a fitted hump has it."""
+        if self.job.initial is None:
+            return None
+        size, (a, b, c, d) = self.start[_FACTORS[name]][1:].mean().item(), _hump(self.start, name, self.grid)
+        return Hump(size * a, size * b, c, size * d)
 
     @property
     def _expiries(self) -> Vector:
