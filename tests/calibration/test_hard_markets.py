@@ -10,6 +10,7 @@ from tests.calibration.markets import (
     USD,
     at_the_money,
     calibrated,
+    dated_market,
     misses,
     real_caps,
     real_market,
@@ -50,6 +51,14 @@ def test_the_three_outliers_are_named_and_are_the_worst_misses(market_data):
     outliers = {("1Y", "20Y"), ("2Y", "20Y"), ("2Y", "15Y")}
     assert named(answer, quotes, "atm_off_smile") == named(answer, quotes, "arbitrage") == outliers
     assert "Y × 20Y" in warned(answer, "poor_fit")["/quotes"]
+
+
+def test_a_search_that_is_stuck_on_a_bound_names_it_and_a_way_out(market_data):
+    request = {"type": "sabr_cube"}, real_swaptions(market_data / EUR), dated_market(market_data / EUR)
+    message = warned(calibrated(*request), "not_converged")["/model"]
+    assert "nodes/rho" in message
+    assert '"free": ["shift"]' in message
+    assert calibrated(*request, free=["shift"]).fit.converged
 
 
 def test_caps_and_swaptions_at_negative_rates_share_one_cube(market_data):

@@ -237,3 +237,22 @@ def test_example_is_fitted_over_http_and_its_model_prices_as_it_is(service):
     assert [row["model_normal_vol"] for row in answer["fit"]["quotes"]] == [
         row["normal_vol"] for row in results
     ]
+
+
+def test_a_pricers_warning_comes_once_for_all_the_quotes_that_it_concerns():
+    quotes = [swaption(expiry, "6M", normal_vol=0.01) for expiry in (1, 2, 3)]
+    answer = calibrated(
+        {"type": "sabr_lmm", "grid": {"end": "4Y", "period": "1Y"}}, quotes, strategy="global"
+    )
+    ((pointer, message),) = warned(answer, "coarse_grid").items()
+    assert (pointer, message.endswith("(likewise for 2 more quote(s))")) == ("/quotes/0", True)
+
+
+def test_a_fit_that_has_failed_says_so_and_names_its_quotes_as_they_were_posted():
+    market = MARKET | {"valuation_date": "2025-07-02", "conventions": "USD-SOFR"}
+    quotes = [swaption("1M", "3Y", normal_vol=0.02), swaption("3M", "3Y", normal_vol=0.003)]
+    model = {"type": "bergomi_smm", "grid": {"end": "4Y", "period": "1Y"}}
+    answer = calibrated(model, quotes, market, strategy="global")
+    assert not answer.fit.converged
+    assert "over 10% of the vols" in warned(answer, "not_converged")["/quotes"]
+    assert "quote 0 (1M × 3Y at the money)" in warned(answer, "poor_fit")["/quotes"]

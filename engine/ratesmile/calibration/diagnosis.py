@@ -18,6 +18,7 @@ _WORST = 5
 _QUOTE_ROUNDING = 1e-4 * BASIS_POINT  # an arbitrage that so small a move of the vols removes is none
 _OFF_ITS_SMILE = 2.0  # bp
 _SAME_STRIKE = 1e-9
+_ROLLED = 0.02  # years
 
 _Fault = tuple[int, str] | None  # a place in a smile, and what is wrong there
 
@@ -29,13 +30,21 @@ class _Point(NamedTuple):
     rounding: float  # of the call
 
 
+def _term(years: float) -> str:
+    """As it was quoted: real dates leave 1M at 0.0822 years, and 5Y at 5.01."""
+    months = round(12 * years)
+    if not months or abs(years - months / 12) > _ROLLED:
+        return f"{years:.3g}Y"
+    return f"{months}M" if months % 12 else f"{months // 12}Y"
+
+
 def describe(row: Target) -> str:
     first, last = row.fixings[0], row.fixings[-1]
     if len(row.fixings) > 1:
-        return f"the cap to {last.swap.end.time:.3g}Y at {row.strike:.3%}"
+        return f"the cap to {_term(last.swap.end.time)} at {row.strike:.3%}"
     strike = "the money" if abs(row.offset) <= AT_THE_MONEY else f"{row.offset / BASIS_POINT:+.4g} bp"
     less = f" less {show_years(row.less.swap.tenor)}" if row.less else ""
-    return f"{first.expiry:.3g}Y × {show_years(first.swap.tenor)}{less} at {strike}"
+    return f"{_term(first.expiry)} × {show_years(first.swap.tenor)}{less} at {strike}"
 
 
 def warn_of_quotes(quotes: Targets, notices: Notices) -> None:
@@ -131,7 +140,7 @@ def _worst(used: Targets, misses: Vector, sizes: Vector, count: int = _WORST) ->
     )
 
 
-def warn_of_parameters(calibrator: Calibrator, values: Values, notices: Notices) -> None:
+def warn_of_parameters(calibrator: Calibrator, values: Values, advice: str, notices: Notices) -> None:
     source = "has the default" if calibrator.job.initial is None else "is kept from `initial`, at"
     for name, why in calibrator.defaults.items():
         notices.add(
@@ -142,5 +151,7 @@ def warn_of_parameters(calibrator: Calibrator, values: Values, notices: Notices)
     for name, where in calibrator.at_bounds.items():
         notices.add("parameter_at_bound", f"/model/{name}", f"ended {where}")
     if not calibrator.converged:
-        message = "the search stopped before it settled; post the model back as `initial` to go on"
-        notices.add("not_converged", "/model", message)
+        # A search that creeps along a bound does no better from where it stopped.
+        cause = f", with {' and '.join(calibrator.at_bounds)} at a bound{advice}"
+        more = cause if calibrator.at_bounds else "; post the model back as `initial` to go on"
+        notices.add("not_converged", "/model", f"the search stopped before it settled{more}")

@@ -27,7 +27,8 @@ def fit_model(calibrator: Calibrator) -> tuple[Any, dict[str, Any]]:
     except InvalidInput as failure:
         message = f"the model that fits them best is out of range ({failure.detail}); check their units"
         raise invalid("/quotes", message) from None
-    diagnosis.warn_of_parameters(calibrator, fitted.values, notices)
+    advice = _advice(calibrator, strategy)
+    diagnosis.warn_of_parameters(calibrator, fitted.values, advice, notices)
 
     for place in fitted.spreads.places.tolist():
         del sheet.reasons[place]
@@ -43,15 +44,18 @@ def fit_model(calibrator: Calibrator) -> tuple[Any, dict[str, Any]]:
     used = used.where(~lost)
     vols = repriced.vols[used.places]
     error = root_mean_square(vols - used.vols)
+    is_fit = error is not None and error < _FAILED * used.vols.mean()
+    if used and not is_fit:
+        message = f"the error is over {_FAILED:.0%} of the vols, so the model does not fit these quotes"
+        notices.add("not_converged", "/quotes", message)
     if used:
-        advice = _advice(calibrator, strategy)
         diagnosis.warn_of_misses(used, vols, strategy != "global", advice, notices)
         diagnosis.warn_of_others(others, repriced.vols[others.places], advice, notices)
         job.market.warn_past_curves(max(row.fixings[-1].swap.last_payment for row in used.rows), notices)
     job.runtime.advance()
     return model, {
         "strategy": strategy,
-        "converged": bool(calibrator.converged and error is not None and error < _FAILED * used.vols.mean()),
+        "converged": bool(calibrator.converged and is_fit),
         "rmse_normal_vol": error,
         "rmse_all_normal_vol": root_mean_square(repriced.vols[sheet.targets.places] - sheet.targets.vols),
         "rmse_black_vol": black_vol_error(used, vols, dynamics.black_shift),

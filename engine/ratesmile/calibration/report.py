@@ -2,6 +2,8 @@
 
 import functools
 import math
+import re
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ from ratesmile.pricing.results import WHEN_UNIT
 from ratesmile.products.options import OptionContract
 
 _ITEM_REMARKS = ("no_vol", "intrinsic_value")  # the fit's own rows say as much
+_FIGURE = re.compile(r"[-+]?[0-9][-+0-9.e]*")
 
 
 class FitQuote(Schema):
@@ -66,12 +69,24 @@ def reprice(sheet: QuoteSheet, used: set[int], context: Context) -> Repriced:
             details = pricer.details([1.0] * len(members))
             vols[members] = [detail.get("normal_vol") for detail in details]
     vols[list(valuation.failures)] = np.nan
-    for code, pointer, message in notices:
-        parts = pointer.split("/")
-        place = int(parts[2]) if parts[1:2] == ["quotes"] and len(parts) > 2 else None
-        if code not in _ITEM_REMARKS and (place is None or place in used):
-            context.notices.add(code, pointer, message)
+    _pass_on(notices, used, context.notices)
     return Repriced(vols, {place: failure.message for place, failure in valuation.failures.items()})
+
+
+def _pass_on(found: Notices, used: set[int], notices: Notices) -> None:
+    """Each kind once. A cube would repeat one for hundreds of quotes, and bury the fit's own warnings."""
+    kinds: defaultdict[tuple[str, str], dict[int, tuple[str, str]]] = defaultdict(dict)
+    for code, pointer, message in found:
+        parts = pointer.split("/")
+        if code in _ITEM_REMARKS:
+            continue
+        if parts[1:2] != ["quotes"] or len(parts) < 3:
+            notices.add(code, pointer, message)
+        elif int(parts[2]) in used:
+            kinds[code, _FIGURE.sub("", message)].setdefault(int(parts[2]), (pointer, message))
+    for (code, _), by_place in kinds.items():
+        (pointer, message), others = by_place[min(by_place)], len(by_place) - 1
+        notices.add(code, pointer, f"{message} (likewise for {others} more quote(s))" if others else message)
 
 
 def root_mean_square(misses: Vector) -> float | None:
