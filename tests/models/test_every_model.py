@@ -109,6 +109,18 @@ def test_a_rate_that_is_half_compounded_keeps_its_last_half_open(specimen):
 
 
 @every_model
+@pytest.mark.parametrize("today", ["2025-07-11", "2025-07-12"], ids=["friday", "saturday"])
+def test_a_fixing_that_covers_a_weekend_puts_off_the_decay(specimen, today):
+    fixings = {"dates": ["2025-07-10", "2025-07-11"], "values": [0.034, 0.034]}
+    market = MARKET | {"valuation_date": today, "conventions": "USD-SOFR", "fixings": fixings}
+    book = [{"type": "cap", "start": "2025-07-10", "end": "2025-07-24", "period": "2W", "strike": "atm"}]
+    (mapped,), (simulated,) = (
+        priced(specimen.model, book, how, market) for how in (APPROXIMATION, monte_carlo())
+    )
+    assert mapped.price == pytest.approx(simulated.price, rel=0.005, abs=3 * simulated.std_error)
+
+
+@every_model
 def test_a_mapped_model_gives_the_same_smile_on_its_own(specimen):
     (result,) = priced(specimen.model, [swaption(2, 5, "atm+50bp")])
     swaps = [{"expiry": 2, "tenor": 5}]

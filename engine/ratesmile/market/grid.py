@@ -24,6 +24,16 @@ _NEAR = 10 / 365
 _PERIOD_SLACK = 0.05
 
 
+def decay_start(fixing: Fixing) -> float:
+    """When a rate starts to lose its forwards: at the expiry, unless it compounds.
+
+    Today's fixing, or on a holiday the last one, covers the days up to the next business day.
+    """
+    if fixing.compounds_from is None:
+        return fixing.expiry
+    return min(max(fixing.swap.floating["start"].item(0), 0.0), fixing.expiry)
+
+
 @dataclass(frozen=True, eq=False)
 class SwapRate:
     """S = (floating · P) / (annuity · P), with P the grid's bonds."""
@@ -109,7 +119,7 @@ class Grid:
         """
         if fixing.compounds_from is None:
             return np.ones((*times.shape, 1))
-        edges = np.clip(self.times[span.start : span.stop + 1], fixing.compounds_from, fixing.expiry)
+        edges = np.clip(self.times[span.start : span.stop + 1], decay_start(fixing), fixing.expiry)
         edges[-1] = fixing.expiry if span.stop == self.periods else edges[-1]  # it may overhang the grid
         return np.clip((edges[1:] - times[..., None]) / np.maximum(np.diff(edges), SAME_TIME), 0.0, 1.0)
 

@@ -11,7 +11,7 @@ from scipy.special import exprel
 
 from ratesmile.base.arrays import Vector
 from ratesmile.base.errors import Unpriceable
-from ratesmile.market.grid import OVERHANG, Grid, SwapRate
+from ratesmile.market.grid import OVERHANG, Grid, SwapRate, decay_start
 from ratesmile.market.swaps import Fixing
 from ratesmile.models.bergomi_smm.table_kernels import coterminal_weights, total_growths
 from ratesmile.smiles.normal_bergomi import BergomiRate
@@ -27,7 +27,7 @@ _BUMP = 1e-4  # deviations
 
 def map_swap_rate(model: "BergomiDynamics", fixing: Fixing, rate: SwapRate) -> BergomiRate:
     first, leader = rate.span.start, _leading_period(model.grid, fixing, rate)
-    growths = total_growths(model.variances, first, _opening(fixing), fixing.expiry)
+    growths = total_growths(model.variances, first, decay_start(fixing), fixing.expiry)
     exposures = _weights(model, rate, model.rates) * model.sigma0[first:] * np.sqrt(growths)
     loadings = exposures @ model.factors.rates[first:]
     deviation = math.sqrt(loadings @ loadings)
@@ -55,7 +55,7 @@ def map_swap_rate(model: "BergomiDynamics", fixing: Fixing, rate: SwapRate) -> B
 def map_weakness(model: "BergomiDynamics", fixing: Fixing, rate: SwapRate) -> str | None:
     """What the map leaves out that matters for this rate, if anything."""
     first = rate.span.start
-    growths = total_growths(model.variances, first, _opening(fixing), fixing.expiry)
+    growths = total_growths(model.variances, first, decay_start(fixing), fixing.expiry)
     deviations, directions = model.sigma0[first:] * np.sqrt(growths), model.factors.rates[first:]
     exposures = _weights(model, rate, model.rates) * deviations
     loadings = exposures @ directions
@@ -86,10 +86,6 @@ def map_weakness(model: "BergomiDynamics", fixing: Fixing, rate: SwapRate) -> st
     return None
 
 
-def _opening(fixing: Fixing) -> float:
-    return fixing.expiry if fixing.compounds_from is None else max(fixing.compounds_from, 0.0)
-
-
 def _weights(model: "BergomiDynamics", rate: SwapRate, rates: Vector) -> Vector:
     """From the swap's first period on; the earlier ones are 0."""
     return coterminal_weights(rate.floating, rate.annuity, model.grid.accruals, rates)[rate.span.start :]
@@ -107,7 +103,7 @@ def _skew_time(fixing: Fixing) -> float:
     """The expiry at which a rate that does not decay has the same skewness, to first order in omega."""
     if fixing.compounds_from is None:
         return fixing.expiry
-    before = _opening(fixing) / fixing.expiry
+    before = decay_start(fixing) / fixing.expiry
     during = 1 - before
     third_moment = before**2 + 2 * before * during / 3 + 2 * during**2 / 15
     return fixing.expiry * third_moment**2 / (before + during / 3) ** 3

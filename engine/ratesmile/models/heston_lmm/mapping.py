@@ -14,7 +14,7 @@ import numpy as np
 from ratesmile.base.arrays import Indices, Matrix, Vector
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.units import SAME_TIME
-from ratesmile.market.grid import Grid, SwapRate
+from ratesmile.market.grid import Grid, SwapRate, decay_start
 from ratesmile.market.swaps import Fixing
 from ratesmile.numerics.jit import kernel
 
@@ -49,7 +49,7 @@ def freeze(grid: Grid, shift: float, fixing: Fixing, rate: SwapRate) -> FrozenRa
     pulls = rate.annuity_shares(grid.bonds) * bond_shares(grid, shift)
 
     cuts = grid.times[:-1]
-    opens = expiry if fixing.compounds_from is None else min(max(fixing.compounds_from, 0.0), expiry)
+    opens = decay_start(fixing)
     if opens < expiry:
         cuts = np.union1d(cuts, np.linspace(opens, expiry, _DECAY_PIECES + 1))
         cuts = cuts[np.diff(cuts, prepend=-1.0) > SAME_TIME]

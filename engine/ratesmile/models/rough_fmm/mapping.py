@@ -6,7 +6,7 @@ import numpy as np
 
 from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.base.errors import Unpriceable
-from ratesmile.market.grid import Grid, SwapRate
+from ratesmile.market.grid import Grid, SwapRate, decay_start
 from ratesmile.market.swaps import Fixing
 from ratesmile.smiles.rough_bergomi.model import RoughBergomi
 from ratesmile.smiles.single_rate import MappingName
@@ -26,7 +26,7 @@ def _knot_times(fixing: Fixing, grid: Grid) -> Vector:
     times = fixing.expiry * _KNOTS
     if fixing.compounds_from is None:
         return times
-    kinks = np.clip(grid.times, fixing.compounds_from, fixing.expiry)  # where a forward starts to decay
+    kinks = np.clip(grid.times, decay_start(fixing), fixing.expiry)  # where a forward starts to decay
     return np.union1d(times, kinks)
 
 

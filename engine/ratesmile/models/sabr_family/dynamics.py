@@ -19,7 +19,7 @@ import numpy as np
 from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.base.notices import Caveat
 from ratesmile.base.runtime import Runtime
-from ratesmile.market.grid import SwapRate
+from ratesmile.market.grid import SwapRate, decay_start
 from ratesmile.market.swaps import Fixing
 from ratesmile.models.dynamics import SpreadLaw
 from ratesmile.models.forward_rates import ForwardRateDynamics
@@ -88,7 +88,8 @@ class SabrDynamics(ForwardRateDynamics):
         return list(self._terms(fixing, rate, mapping))
 
     def _terms(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> SabrTerms:
-        window = Window(self, rate.span, fixing.expiry, fixing.compounds_from)
+        opens = None if fixing.compounds_from is None else decay_start(fixing)
+        window = Window(self, rate.span, fixing.expiry, opens)
         return refined_map(window, rate) if mapping == "refined" else self.paper_map(window, fixing, rate)
 
     def checked_map(self, fixing: Fixing, mapping: MappingName) -> tuple[SingleRateModel, tuple[Caveat, ...]]:
