@@ -55,6 +55,21 @@ def assert_methods_agree(model, book, bound, market=MARKET, paths=65_536):
         assert abs(one.normal_vol - other.normal_vol) < bound * BP + 4 * other.normal_vol_std_error, terms
 
 
+@both_models
+def test_a_basis_between_the_curves_slides_the_smile(model):
+    """The projected rate is `growth` times the discount curve's, plus `growth` − 1."""
+    one, growth = {"curve": {"type": "flat", "rate": 0.02}}, math.exp(0.003)
+    two = one | {"projection_curve": {"type": "flat", "rate": 0.023}}
+    model = model | {"beta": 0.9} | ({"k0": 6} if model is REBONATO else {})
+    terms = [(tenor, strike) for tenor in (1, 5) for strike in (0.005, 0.02, 0.04)]
+    plain = priced(model, [swaption(5, tenor, strike) for tenor, strike in terms], market=one)
+    book = [swaption(5, tenor, growth * strike + growth - 1) for tenor, strike in terms]
+    for base, result in zip(plain, priced(model, book, market=two), strict=True):
+        assert result.normal_vol == pytest.approx(growth * base.normal_vol, rel=1e-6)
+    assert mapped(model, 5, 5, "paper", two).shift == pytest.approx(1 - growth)
+    assert_methods_agree(model, book[:3], 0.5, two)
+
+
 GAUSSIAN = SABR | {
     "grid": {"end": 12, "period": 1},
     "local_vol": "displaced",

@@ -17,8 +17,8 @@ from ratesmile.models.sabr_family.mapping import (
     LEAST_VARIANCE,
     SabrTerms,
     frozen_weights,
+    level_and_shift,
     mapped_sabr,
-    shifted_forward,
 )
 from ratesmile.models.sabr_family.window import Window
 
@@ -55,12 +55,13 @@ class RebonatoDynamics(SabrDynamics):
         )
 
     def paper_map(self, window: Window, fixing: Fixing, rate: SwapRate) -> SabrTerms:
-        weights, level, span = frozen_weights(self.grid, fixing, rate), shifted_forward(self, rate), rate.span
+        weights, span = frozen_weights(self.grid, fixing, rate), rate.span
+        level, shift = level_and_shift(self, fixing, rate)
         variance = window.integral(window.variance_shares(weights).sum(axis=2))
         if variance < LEAST_VARIANCE:
-            return mapped_sabr(0.0, window.expiry, level, 1.0, 0.0, 0.0, self.shift)
+            return mapped_sabr(0.0, window.expiry, level, 1.0, 0.0, 0.0, shift)
         beta = min(max(float(weights @ self.betas[0, span] / weights.sum()), 0.0), 1.0)
         growths = np.outer(weights, weights) * window.covariance_growth(local=False)
         growth = float(growths.sum())
         rho = float((growths * self.cross_correlation[span, span]).sum()) / growth if growth > 0 else 0.0
-        return mapped_sabr(variance, window.expiry, level, beta, rho, 2 * growth / variance, self.shift)
+        return mapped_sabr(variance, window.expiry, level, beta, rho, 2 * growth / variance, shift)

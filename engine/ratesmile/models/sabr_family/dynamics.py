@@ -90,7 +90,7 @@ class SabrDynamics(ForwardRateDynamics):
     def _terms(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> SabrTerms:
         opens = None if fixing.compounds_from is None else decay_start(fixing)
         window = Window(self, rate.span, fixing.expiry, opens)
-        return refined_map(window, rate) if mapping == "refined" else self.paper_map(window, fixing, rate)
+        return (refined_map if mapping == "refined" else self.paper_map)(window, fixing, rate)
 
     def checked_map(self, fixing: Fixing, mapping: MappingName) -> tuple[SingleRateModel, tuple[Caveat, ...]]:
         model, caveats = super().checked_map(fixing, mapping)

@@ -46,19 +46,19 @@ class SabrTerms(NamedTuple):
     shift: float
 
 
-def refined_map(window: Window, rate: SwapRate) -> SabrTerms:
+def refined_map(window: Window, fixing: Fixing, rate: SwapRate) -> SabrTerms:
     dynamics, grid = window.dynamics, window.dynamics.grid
     weights = rate.forward_weights(grid.bonds, grid.accruals)[window.span]
     moments = window.moments(weights, rate.annuity_shares(grid.bonds)[window.span])
-    variance, shift = moments.variance, dynamics.shift
+    variance = moments.variance
     if variance < LEAST_VARIANCE:
-        return mapped_sabr(0.0, window.expiry, 1.0, 1.0, 0.0, 0.0, shift)
+        return mapped_sabr(0.0, window.expiry, 1.0, 1.0, 0.0, 0.0, dynamics.shift)
     slope = 2 * moments.skew / variance**2
     if dynamics.displaced:  # such a rate is lognormal, once shifted
         level = 1 / max(slope, LEAST_SLOPE)
         beta, shift = 1.0, level - rate.rate(grid.bonds)
     else:
-        level = shifted_forward(dynamics, rate)
+        level, shift = level_and_shift(dynamics, fixing, rate)
         beta = min(max(slope * level, 0.0), 1.0)
 
     tilt = 2 * moments.leverage / variance**2
@@ -95,11 +95,15 @@ def mapped_sabr(
     )
 
 
-def shifted_forward(dynamics: "SabrDynamics", rate: SwapRate) -> float:
-    forward = rate.rate(dynamics.grid.bonds)
-    if forward + dynamics.shift <= 0:
-        raise Unpriceable(f"the forward, {forward:.4%}, is not above minus the shift; raise model.shift")
-    return forward + dynamics.shift
+def level_and_shift(dynamics: "SabrDynamics", fixing: Fixing, rate: SwapRate) -> tuple[float, float]:
+    """The shifted rate, and its shift. A projection curve's basis is fixed, so it lifts the lowest rate."""
+    grid = dynamics.grid
+    forward, shift = rate.rate(grid.bonds), dynamics.shift - grid.market.basis(fixing.swap)
+    if forward + shift <= 0:
+        raise Unpriceable(
+            f"the forward, {forward:.4%}, is not above the lowest rate, {0.0 - shift:.4%}; raise model.shift"
+        )
+    return forward + shift, shift
 
 
 def frozen_weights(grid: Grid, fixing: Fixing, rate: SwapRate) -> Vector:

@@ -20,8 +20,8 @@ from ratesmile.models.sabr_family.mapping import (
     LEAST_VARIANCE,
     SabrTerms,
     frozen_weights,
+    level_and_shift,
     mapped_sabr,
-    shifted_forward,
 )
 from ratesmile.models.sabr_family.window import Window
 
@@ -33,18 +33,19 @@ class SabrLmmDynamics(SabrDynamics):
     """Both humps are flat, and the cross correlation is 0."""
 
     def paper_map(self, window: Window, fixing: Fixing, rate: SwapRate) -> SabrTerms:
-        weights, level = frozen_weights(self.grid, fixing, rate), shifted_forward(self, rate)
+        weights = frozen_weights(self.grid, fixing, rate)
+        level, shift = level_and_shift(self, fixing, rate)
         shares = window.variance_shares(weights)
         variances = shares.sum(axis=2)
         variance = window.integral(variances)
         if variance < LEAST_VARIANCE:
-            return mapped_sabr(0.0, window.expiry, level, 1.0, 0.0, 0.0, self.shift)
+            return mapped_sabr(0.0, window.expiry, level, 1.0, 0.0, 0.0, shift)
         spread = _log_vol_variance(float(weights @ window.covariance(local=False) @ weights) / variance)
         growths: Vector = spread * (window.times / window.expiry - 1)  # nu² t, less a constant that cancels
         skew_weights = np.exp(growths) * window.running_integral(variances * np.exp(5 * growths)).clip(0)
         skews = level * (shares * window.table[SLOPE]).sum(axis=2)
         beta = window.integral(skew_weights * skews) / max(window.integral(skew_weights * variances), 1e-300)
-        return mapped_sabr(variance, window.expiry, level, min(max(beta, 0.0), 1.0), 0.0, spread, self.shift)
+        return mapped_sabr(variance, window.expiry, level, min(max(beta, 0.0), 1.0), 0.0, spread, shift)
 
 
 def _log_vol_variance(growth: float) -> float:
