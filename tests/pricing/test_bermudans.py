@@ -134,6 +134,28 @@ def test_notice_costs_a_little_and_a_date_that_misses_its_period_is_named():
     ]
 
 
+@pytest.mark.parametrize("market", [MARKET, SOFR], ids=["undated", "dated"])
+def test_a_notice_that_puts_off_the_default_start_is_named(market):
+    book = [
+        bermudan(dates, "5Y", notice_days=days)
+        for dates, days in ((["1Y", "2Y"], 10), (["11M", "23M"], 10), (["1Y", "2Y"], 0))
+    ]
+    reply = answer(book, market=market)
+    late, in_time, plain = reply.results
+    assert late.starts[0] == in_time.starts[1] == plain.starts[1]
+    assert [(each.code, each.pointer) for each in reply.warnings] == [
+        ("missed_period", "/instruments/0/exercises/0")
+    ]
+
+
+@pytest.mark.parametrize("market", [SOFR, EURIBOR], ids=["sofr", "euribor"])
+@pytest.mark.parametrize("expiry", [0, "20M"])
+def test_one_exercise_into_a_short_first_period_is_the_european(market, expiry):
+    book = [bermudan([expiry], "54M", 0.03), swaption(expiry, None, 0.03, end="54M")]
+    result, european = priced(HESTON, book, FEW, market)
+    assert (result.start, result.price) == (european.start, pytest.approx(european.price, rel=1e-6))
+
+
 def test_of_two_dates_into_the_same_periods_only_the_later_is_taken():
     both, later = priced(HESTON, [bermudan(dates, 5, 0.04, start=1) for dates in ([1, 1.5, 2], [1, 2])], FEW)
     assert both.price == later.price

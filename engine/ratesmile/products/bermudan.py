@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 
 from ratesmile.base.errors import invalid
 from ratesmile.base.schema import NO_UNIT, Items, Whole, doc
-from ratesmile.base.units import SAME_TIME, TIME_UNIT, Time, strike_at
+from ratesmile.base.units import SAME_TIME, TIME_UNIT, Time, strike_at, years_of
 from ratesmile.market.days import DAYS_A_YEAR
 from ratesmile.market.market import ResolvedMarket
-from ratesmile.market.swaps import Legs, Moment, Swap
+from ratesmile.market.swaps import DEFAULT_FIXED_PERIOD, Legs, Moment, Swap
 from ratesmile.market.timeline import Timeline
 from ratesmile.products.terms import (
     Contract,
@@ -65,6 +65,14 @@ def rising_dates(timeline: Timeline, dates: tuple[float | str, ...], pointer: st
     return moments
 
 
+def _missed_period(field: str, date: Moment, missed: Moment, reached: Moment) -> Remark:
+    message = (
+        f"{date.label} plus the notice just misses the period that starts on {missed.label}, "
+        f"so it reaches only those from {reached.label}"
+    )
+    return Remark("missed_period", field, message)
+
+
 def resolve_schedule(
     timeline: Timeline, dates: list[Moment], notice_days: int, legs: Legs, pointer: str, name: str
 ) -> Schedule:
@@ -89,12 +97,8 @@ def resolve_schedule(
             swaps[place] = timeline.swap_of(legs.from_period(int(entries[place])))
         exercises.append(Exercise(number, date.time, swaps[place]))
         if place and starts[place - 1] > date.time - _NEAR and starts[place - 1] not in starts[[*swaps]]:
-            message = (
-                f"{date.label} plus the notice just misses the period that starts on "
-                f"{timeline.moment_at(float(starts[place - 1])).label}, so it reaches only those from "
-                f"{swaps[place].start.label}"
-            )
-            remarks.append(Remark("missed_period", f"{name}/{number}", message))
+            missed = timeline.moment_at(float(starts[place - 1]))
+            remarks.append(_missed_period(f"{name}/{number}", date, missed, swaps[place].start))
     reached = {each.number: each.swap.start.label for each in exercises}
     terms = {
         "start": timeline.moment_at(float(legs.fixed["start"][0])).label,
@@ -147,15 +151,16 @@ class BermudanSwaption(Instrument):
     def resolve(self, market: ResolvedMarket, pointer: str) -> BermudanContract:
         timeline = market.timeline
         dates = rising_dates(timeline, self.exercises, f"{pointer}/exercises")
-        start = dates[0].label if self.start is None else self.start
-        legs = timeline.booked_legs(start, self.end, self.fixed_period, pointer, "fixed_period")
         if self.start is None:
-            legs = legs.from_period(self._first_period(legs))
+            legs, missed = self._default_legs(timeline, dates[0], pointer)
+        else:
+            legs, missed = self._legs(timeline, self.start, pointer), ()
         if self.notionals is not None:
             legs.amortise(self.notionals, f"{pointer}/notionals")
         exercises, terms, remarks = resolve_schedule(
             timeline, dates, self.notice_days, legs, pointer, "exercises"
         )
+        remarks = missed + remarks
         first = exercises[0].swap if exercises else None
         strike = strike_at(self.strike, market.value(first).forward if first else 0.0)
         terms |= {"strike": strike, "side": self.side}
@@ -164,10 +169,23 @@ class BermudanSwaption(Instrument):
         sign, last_time = 1.0 if self.side == "payer" else -1.0, first.last_payment if first else 0.0
         return BermudanContract(terms, last_time, "end", exercises, len(dates), strike, sign, remarks=remarks)
 
-    def _first_period(self, legs: Legs) -> int:
-        """Of a schedule from the first exercise. The notice, or a spot lag, is no period of the swap."""
-        waits = legs.fixed["start"] - legs.fixed["start"][0]
-        first = int(np.searchsorted(waits, self.notice_days / DAYS_A_YEAR - SAME_TIME))
-        lengths = legs.fixed["end"] - legs.fixed["start"]
+    def _legs(self, timeline: Timeline, start: float | str, pointer: str) -> Legs:
+        return timeline.booked_legs(start, self.end, self.fixed_period, pointer, "fixed_period")
+
+    def _default_legs(
+        self, timeline: Timeline, date: Moment, pointer: str
+    ) -> tuple[Legs, tuple[Remark, ...]]:
+        """From the first exercise. The notice, or a spot lag, is no period of the swap."""
+        legs = self._legs(timeline, date.label, pointer)
+        starts, lengths = legs.fixed["start"], legs.fixed["end"] - legs.fixed["start"]
         is_lag = len(lengths) > 1 and lengths[0] < min(_NEAR, 0.7 * lengths[1])
-        return min(max(first, int(is_lag)), len(waits) - 1)
+        is_odd = is_lag or lengths[0] < years_of(self.fixed_period or DEFAULT_FIXED_PERIOD) - _NEAR
+        first = int(np.searchsorted(starts, date.time + self.notice_days / DAYS_A_YEAR - SAME_TIME))
+        first = min(max(first, int(is_lag)), len(starts) - 1)
+        if is_odd and not first and not self.notice_days:  # it starts as a swaption's swap would
+            start = timeline.swap_at(date, None, self.fixed_period, pointer, end=self.end).start
+            return self._legs(timeline, start.label, pointer), ()
+        if first <= is_odd or date.time < 0:
+            return legs.from_period(first), ()
+        missed, reached = map(timeline.moment_at, starts[first - 1 : first + 1].tolist())
+        return legs.from_period(first), (_missed_period("exercises/0", date, missed, reached),)
