@@ -107,6 +107,17 @@ def test_a_short_swap_on_a_long_grid_is_mapped_with_a_warning():
     ]
 
 
+def test_a_long_swap_with_a_large_variance_is_mapped_with_a_warning():
+    changes = {"grid": {"end": 30, "period": 2}, "rho": -0.2}
+    book = [swaption(10, 20, "atm+3%", fixed_period=2), swaption(2, 10, "atm+1%", fixed_period=2)]
+    quick, full = (answer(changes, book, method=how) for how in (APPROXIMATION, monte_carlo(32_768)))
+    weak, sound = (a.normal_vol - b.normal_vol for a, b in zip(quick.results, full.results, strict=True))
+    assert abs(sound) < 2 * BP < 4 * BP < weak
+    assert [each.pointer for each in quick.warnings if "variance is large" in each.message] == [
+        "/instruments/0"
+    ]
+
+
 def test_a_correlation_that_misses_by_rounding_is_repaired_with_a_warning():
     matrix = [[1, 1, 0.8], [1, 1, 0.81], [0.8, 0.81, 1]]
     (warning,) = answer({"grid": [1, 2, 3], "correlation": matrix}).warnings

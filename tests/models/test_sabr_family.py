@@ -204,6 +204,16 @@ def test_a_map_is_flagged_when_forwards_are_often_absorbed():
     assert not codes(SABR, [swaption(5, 5)])
 
 
+def test_a_map_is_flagged_when_the_forwards_are_wilder_than_their_average():
+    model = SABR | {"grid": {"end": 20, "period": 1}, "local_vol": "displaced", "beta": 0.8, "nu": 0.4}
+    model |= {"g": 0.016, "vol_correlation": {"decay": 0.2}}
+    book = [swaption(10, 10)]
+    (quick,), (full,) = (priced(model, book, how) for how in (APPROXIMATION, monte_carlo(16_384)))
+    assert quick.normal_vol - full.normal_vol > 5 * BP
+    (warning,) = (each for each in answer(model, book).warnings if each.code == "weak_approximation")
+    assert "at first order" in warning.message
+
+
 def test_a_steep_hump_is_integrated_accurately():
     model = REBONATO | {"g": {"a": 0.2, "b": 0, "c": 20, "d": 0}, "xi": 0}
     assert mapped(model, 2, 1, "paper").alpha == pytest.approx(0.2 / math.sqrt(2 * 20 * 2), rel=1e-5)

@@ -24,6 +24,8 @@ from ratesmile.smiles.rough_bergomi.model import RoughBergomi
 from ratesmile.smiles.single_rate import MappingName
 
 _LARGEST_DRIFT = 0.4
+# Of the rate's log variance times its forwards' shares of their bonds: past it, frozen weights fail.
+_GREATEST_LOAD = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,20 @@ class RoughDynamics(ForwardRateDynamics):
             < -_LARGEST_DRIFT
         ):
             return "the grid runs so far past this swap that the map can be 2 bp out; check by monte_carlo"
+        if self._load(rate, fixing.expiry) > _GREATEST_LOAD:
+            return (
+                "the swap is long and its rate's variance is large, so the map's frozen weights can put "
+                "the vol 4 bp too high at the money, and 10 bp at high strikes; check by monte_carlo"
+            )
         return self.basis_warning(fixing)
+
+    def _load(self, rate: SwapRate, expiry: float) -> float:
+        grid, span = self.grid, rate.span
+        if span.stop - span.start == 1:
+            return 0.0
+        shares = self.levels[span] / (1 / grid.accruals[span] + grid.forwards[span])
+        level = rate.rate(grid.bonds) + self.shift
+        return float(self.covariance([rate], expiry).item() * shares.sum() / level**2) if level > 0 else 0.0
 
     def map(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> RoughBergomi:
         return map_swap_rate(self, fixing, rate, mapping)

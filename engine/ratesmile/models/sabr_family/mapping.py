@@ -33,6 +33,8 @@ _GREATEST_CORRECTION = 3.0  # of the log variance; past it a first-order term me
 # Past these the map of several periods was measured to be over about 5 bp from the full model.
 _WEAK_VOL_OF_VOL = 1.5  # nu sqrt(T)
 _WEAK_DEVIATION = 1.25  # the rate's deviation over its distance from the lowest rate
+_WEAK_GROWTH = 0.7  # the first-order growth of the forwards' variance, times 1 − 1 / periods
+_TOO_SMALL_TO_GROW = 0.9  # the first two, as the sides of a right angle
 _WEAK_ABSORPTION = 0.03  # forwards are absorbed one by one, which no single rate can mimic
 
 
@@ -119,7 +121,7 @@ def frozen_weights(grid: Grid, fixing: Fixing, rate: SwapRate) -> Vector:
 def weakness(dynamics: "SabrDynamics", model: Sabr, fixing: Fixing) -> str | None:
     """Why a mapped model may be far from the full one."""
     rate = dynamics.grid.swap_rate(fixing.swap)
-    if rate.span.stop - rate.span.start == 1:
+    if (periods := rate.span.stop - rate.span.start) == 1:
         return None
     root = math.sqrt(fixing.expiry)
     deviation = model.alpha * root * (rate.rate(dynamics.grid.bonds) + model.shift) ** (model.beta - 1)
@@ -127,11 +129,24 @@ def weakness(dynamics: "SabrDynamics", model: Sabr, fixing: Fixing) -> str | Non
         cause = f"the mapped nu × sqrt(expiry) is {model.nu * root:.2f}"
     elif deviation > _WEAK_DEVIATION:
         cause = f"the mapped lognormal vol × sqrt(expiry) is {deviation:.2f}"
+    elif (
+        math.hypot(model.nu * root, deviation) > _TOO_SMALL_TO_GROW
+        and (growth := _growth(dynamics, fixing, rate)) * (1 - 1 / periods) > _WEAK_GROWTH
+    ):
+        cause = f"stochastic and local volatility add {growth:.0%} to the forwards' variance at first order"
     elif (chance := _absorption_chance(deviation, model.beta)) > _WEAK_ABSORPTION:
         cause = f"the mapped rate reaches minus the shift with a chance of about {chance:.0%}"
     else:
         return None
     return f"{cause}, so the map can be over 5 bp of vol from the full model; check it by monte_carlo"
+
+
+def _growth(dynamics: "SabrDynamics", fixing: Fixing, rate: SwapRate) -> float:
+    """The forwards' own vols and vols of vol can be large where their average's are not."""
+    grid, window = dynamics.grid, Window(dynamics, rate.span, fixing.expiry)
+    weights = rate.forward_weights(grid.bonds, grid.accruals)[rate.span]
+    variance = max(window.moments(weights).variance, LEAST_VARIANCE)
+    return float(weights @ window.covariance_growth(local=True) @ weights) / variance
 
 
 def _absorption_chance(deviation: float, beta: float) -> float:
