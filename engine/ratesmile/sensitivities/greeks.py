@@ -118,7 +118,7 @@ class Greeks:
             self.revaluer.base.market, difference[0].state.market, horizon
         ):
             return ()
-        return difference
+        return tuple(term._replace(is_small_curve_move=True) for term in difference)
 
     def _scenario(self, number: int, scenario: Scenario) -> Difference:
         pointer, what = f"/scenarios/{number}", f"in scenario {number}"

@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ratesmile.base.arrays import Matrix
+from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.base.errors import InvalidInput, Unpriceable, invalid
 from ratesmile.base.notices import Notices
 from ratesmile.base.runtime import TASK_WORK
+from ratesmile.market.grid import SwapRate
 from ratesmile.models.dynamics import Dynamics, TermStructure
 from ratesmile.pricing.book import Book, pricer_of, value_book
 from ratesmile.pricing.pricer import Context, Pricer
@@ -176,6 +178,10 @@ class Revaluer:
             pricer.declare(sheet)
         return Run(sheet, model, state.elapsed), pricers
 
+    @cached_property
+    def _base_variances(self) -> Vector:
+        return _forward_variances(self.base.model)
+
     def _simulated(self, terms: list[Term], places: list[int]) -> list[Matrix]:
         def read(state: State, pricers: Pricers, estimates: Estimates) -> Matrix:
             return self._gather(state, pricers, [pricer.read(estimates) for pricer, _ in pricers], places)
@@ -183,7 +189,11 @@ class Revaluer:
         base, base_pricers = self._declared(self.base, places)
         declared = [self._declared(term.state, places) for term in terms]
         runs = [
-            run._replace(share=term.share, decisions=term.decisions)
+            run._replace(
+                share=term.share,
+                decisions=term.decisions,
+                vol_ratios=_vol_ratios(run, self._base_variances) if term.is_small_curve_move else None,
+            )
             for term, (run, _) in zip(terms, declared, strict=True)
         ]
         if self._trained and self._trained[0] == places:
@@ -194,3 +204,18 @@ class Revaluer:
             read(term.state, pricers, pair.own) - bases[pair.base]
             for term, (_, pricers), pair in zip(terms, declared, pairs, strict=True)
         ]
+
+
+def _forward_variances(model: object) -> Vector:
+    """Of each period's rate, until the first period ends."""
+    assert isinstance(model, TermStructure)
+    grid, bonds = model.grid, np.eye(model.grid.periods + 1)
+    rates = list(map(SwapRate, bonds[:-1] - bonds[1:], bonds[1:] * grid.accruals[:, None]))
+    with np.errstate(all="ignore"):
+        return model.covariance(rates, grid.times.item(1)).diagonal()
+
+
+def _vol_ratios(run: Run, base_variances: Vector) -> Vector:
+    with np.errstate(all="ignore"):
+        ratios = np.sqrt(_forward_variances(run.model) / base_variances)
+    return np.where(np.abs(ratios - 1) < 0.5, ratios, 1.0)  # a rate may have no volatility yet

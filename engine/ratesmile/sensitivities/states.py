@@ -34,6 +34,7 @@ class Term(NamedTuple):
     state: State
     decisions: Decisions
     share: Share = Share.ALL
+    is_small_curve_move: bool = False
 
 
 Difference = tuple[Term, ...]

@@ -2,6 +2,10 @@
 
 All take the same number of steps. A sheet that is valued later than the first has the same steps
 moved up: its first ones are squeezed, so each of its events sees the normals that it sees in the first.
+
+A sheet whose curve is only slightly moved takes shifted copies of the first's paths. It is also evolved
+on a sample of the blocks, and what that changes in its sums is scaled up to all of them, so no bias is left.
+A trial on the least sample shows how large it must be.
 """
 
 from collections.abc import Sequence
@@ -13,15 +17,16 @@ import numpy as np
 from ratesmile.base.arrays import Vector
 from ratesmile.base.runtime import Runtime
 from ratesmile.base.units import SAME_TIME
-from ratesmile.numerics.lanes import TILE
 from ratesmile.numerics.normals import NormalPlan, bridge_plan
-from ratesmile.numerics.vector_math import aligned_empty
 from ratesmile.simulation.driver import Evolvable, Job, finish_job, table_bytes
-from ratesmile.simulation.estimates import Estimates, Measurement, Moments
+from ratesmile.simulation.estimates import Estimates, Measurement
 from ratesmile.simulation.evolver import Evolver
-from ratesmile.simulation.paths import VALUATION, PathSource
+from ratesmile.simulation.paired_blocks import Halves, Member
+from ratesmile.simulation.paired_tally import LONGEST_STRIDE, Tally, with_stride
+from ratesmile.simulation.paths import PathSource
 from ratesmile.simulation.settings import BLOCK, MonteCarlo
 from ratesmile.simulation.sheet import Sheet
+from ratesmile.simulation.shifted import ShiftedPaths, observes_alike, record_bonds
 from ratesmile.simulation.steps import StepRule, Steps, build_steps, count_steps
 
 
@@ -47,6 +52,9 @@ class Run(NamedTuple):
     elapsed: float = 0.0  # years from the first sheet's today to its own
     share: Share = Share.ALL
     decisions: Decisions = Decisions.OWN_RULE
+    vol_ratios: Vector | None = (
+        None  # (periods,) if its paths may be shifted: each rate's vol over the base's
+    )
 
 
 class Pair(NamedTuple):
@@ -54,78 +62,54 @@ class Pair(NamedTuple):
     base: Estimates  # the first sheet's, on the same paths
 
 
-class _Group(NamedTuple):
-    jobs: list[Job]
-    shares: list[Share]
-    frozen: list[bool]
-    middle: int  # the first block of the second half
-
-
 def simulate_together(
     runs: Sequence[Run], method: MonteCarlo, paths: int, runtime: Runtime, real: type = np.float32
 ) -> list[Pair]:
     """The first run is the base, and takes all the blocks. There is a pair for each of the others."""
     blocks = paths // BLOCK
-    steps = _aligned_steps(runs, method, runtime)
+    members, memory = _members(runs, method, blocks, runtime, real)
+    tally = Tally(members, Halves(blocks // 2, blocks - blocks // 2), memory, runtime)
+    if any(member.shifted for member in members):
+        tally.run_trial()
+        tally.choose_strides()
+    tally.run_rest()
+    bases = {halves: tally.estimates(0, halves) for halves in {member.halves for member in members[1:]}}
+    return [
+        Pair(tally.estimates(number, member.halves), bases[member.halves])
+        for number, member in enumerate(members)
+        if number
+    ]
+
+
+def _members(
+    runs: Sequence[Run], method: MonteCarlo, blocks: int, runtime: Runtime, real: type
+) -> tuple[list[Member], float]:
+    """And the memory that they take."""
+    base, steps = runs[0].sheet, _aligned_steps(runs, method, runtime)
     memory = sum(table_bytes(run.sheet, own) for run, own in zip(runs, steps, strict=True))
     runtime.charge(memory, memory, "/method")
     evolvers = [run.model.evolver(own, real) for run, own in zip(runs, steps, strict=True)]
     normals = _shared_plan(steps[0], evolvers)
-    shares = [run.share if blocks > 1 else Share.ALL for run in runs]
-    group = _Group([], shares, [run.decisions is Decisions.FROZEN for run in runs], blocks // 2)
-    work = 0.0
-    for run, own, evolver, share in zip(runs, steps, evolvers, group.shares, strict=True):
+    ratios = {
+        run.sheet: run.vol_ratios
+        for run in runs
+        if run.vol_ratios is not None and blocks >= LONGEST_STRIDE and observes_alike(run.sheet, base)
+    }
+    marks = record_bonds(base, list(ratios), steps[0]) if ratios else None
+    members = []
+    for run, own, evolver in zip(runs, steps, evolvers, strict=True):
         if run.decisions is not Decisions.OWN_RULE:
-            run.sheet.follow(runs[0].sheet)
+            run.sheet.follow(base)
         source = PathSource(run.sheet, own, evolver, method.seed, real, normals)
         job = Job(source, run.sheet.stages(), Measurement(run.sheet.estimates, real))
-        work += blocks * finish_job(job, runtime) * len(share.value) / 2
-        group.jobs.append(job)
-    scratch = 2 * max(job.source.scratch_bytes for job in group.jobs)
-    runtime.charge(work, memory + runtime.workers.local_threads * scratch, "/method/paths")
-
-    halves = [[job.measurement.zero() for _ in range(2)] for job in group.jobs]
-    for block, parts in enumerate(runtime.run(run_block, group, range(blocks))):
-        for number, part in parts.items():
-            for running, addition in zip(halves[number][block >= group.middle], part, strict=True):
-                running += addition
-
-    def estimates(number: int, share: Share) -> Estimates:
-        job, counts = group.jobs[number], (group.middle, blocks - group.middle)
-        moments = Moments(
-            *map(np.add.reduce, zip(*(halves[number][half] for half in share.value), strict=True))
-        )
-        own_paths = BLOCK * sum(counts[half] for half in share.value)
-        return job.measurement.estimates(moments, own_paths, len(job.source.steps))
-
-    bases = {share: estimates(0, share) for share in set(group.shares[1:])}
-    return [
-        Pair(estimates(number, share), bases[share]) for number, share in enumerate(group.shares) if number
-    ]
-
-
-def run_block(group: _Group, block: int) -> dict[int, Moments]:
-    half = int(block >= group.middle)
-    jobs = {number: job for number, job in enumerate(group.jobs) if half in group.shares[number].value}
-    moments = {number: job.measurement.zero() for number, job in jobs.items()}
-    widest = max((job.source for job in jobs.values()), key=lambda source: source.columns)
-    size = widest.batch_tiles()
-    tables = aligned_empty((2, size * widest.columns, TILE), widest.real)  # the base's, and any other's
-    views = {
-        number: tables[min(number, 1), : size * job.source.columns].reshape(size, job.source.columns, TILE)
-        for number, job in jobs.items()
-    }
-    for scramblings, normals in widest.draws(VALUATION, range(block, block + 1)):
-        for number, job in jobs.items():
-            table = views[number]
-            job.source.evolve(normals, table)
-            for stage in job.stages:
-                if group.frozen[number]:
-                    stage.fill_frozen(normals, table, views[0])
-                else:
-                    stage.fill(normals, table)
-            job.measurement.add(moments[number], scramblings, table)
-    return moments
+        share = run.share if blocks > 1 else Share.ALL
+        member = Member(job, share.value, run.decisions is Decisions.FROZEN, finish_job(job, runtime))
+        if marks and run.sheet in ratios:
+            shifted = ShiftedPaths(run.sheet, source, base, marks, ratios[run.sheet])
+            member = with_stride(member._replace(shifted=shifted), LONGEST_STRIDE)
+        members.append(member)
+    scratch = 2 * max(member.job.source.scratch_bytes for member in members)
+    return members, memory + runtime.workers.local_threads * scratch
 
 
 def _marks(run: Run) -> Vector:

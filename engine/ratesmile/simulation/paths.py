@@ -90,9 +90,13 @@ class PathSource:
 
     def evolve(self, normals: Reals, table: Reals) -> None:
         """Write the sheet's rows, accounts and volatilities."""
+        self.evolver.evolve(self.plan, normals, table)
+        self.complete(table)
+
+    def complete(self, table: Reals) -> None:
+        """Write the columns that no kernel does."""
         for column, value in self._constants:
             table[:, column] = value
-        self.evolver.evolve(self.plan, normals, table)
         for column, twin in self._copies:
             table[:, column] = table[:, twin]
 
