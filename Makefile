@@ -1,6 +1,7 @@
 PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
 INSTALLED := .venv/.installed
 
 .PHONY: run test test-all lint bench openapi
@@ -9,10 +10,10 @@ run: $(INSTALLED)
 	$(BIN)/ratesmile serve --port $(PORT)
 
 test: $(INSTALLED)
-	$(BIN)/pytest -m "not slow"
+	$(PYTEST) -m "not slow"
 
-test-all: $(INSTALLED)
-	$(BIN)/pytest
+test-all: test
+	$(PYTEST) -m slow
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -127,7 +127,7 @@ def forms(openapi: Json, schema: Json) -> Iterator[Json]:
         yield schema
 
 
-def type_names(form: Json) -> list[str]:
+def _type_names(form: Json) -> list[str]:
     """The values of `type` that choose this form of an object."""
     tag = form.get("properties", {}).get("type", {})
     return [tag["const"]] if "const" in tag else list(tag.get("enum", ()))
@@ -135,8 +135,6 @@ def type_names(form: Json) -> list[str]:
 
 def offered_types(openapi: Json, path: str, field: str) -> tuple[str, ...]:
     """The values of `type` that a route takes in one field of its request, or in that field's items."""
-    if path not in openapi["paths"]:
-        return ()
     body = openapi["paths"][path]["post"]["requestBody"]["content"]["application/json"]["schema"]
     schema = next(forms(openapi, body))["properties"][field]
-    return tuple(name for form in forms(openapi, schema.get("items", schema)) for name in type_names(form))
+    return tuple(name for form in forms(openapi, schema.get("items", schema)) for name in _type_names(form))

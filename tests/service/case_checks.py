@@ -1,4 +1,4 @@
-"""Judges an answer against a reference case, and tells whether the service offers what a case uses.
+"""Judges an answer against a reference case.
 
 A check's `path` walks the answer by names, indices and `*`. What it reaches must be `equals`, mention
 `contains`, lie between `min` and `max`, or be within `abs` plus `rel` of `value`.
@@ -6,8 +6,6 @@ A check's `path` walks the answer by names, indices and `*`. What it reaches mus
 
 import json
 import math
-
-from ratesmile_service.openapi import forms, type_names
 
 
 def reach(answer, path):
@@ -58,35 +56,3 @@ def _holds(got, wanted):
     value = wanted.get("value", got)
     is_near = abs(got - value) <= wanted.get("abs", 0) + wanted.get("rel", 0) * abs(value)
     return is_near and wanted.get("min", -math.inf) <= got <= wanted.get("max", math.inf)
-
-
-def not_offered(case, openapi):
-    """The route, types and fields that a case uses and the schema lacks, except those it expects refused."""
-    if case["route"] not in openapi["paths"]:
-        return [case["route"]]
-    body = openapi["paths"][case["route"]]["post"]["requestBody"]["content"]["application/json"]["schema"]
-    refused = {check.get("contains") for check in case["expect"] if check["path"].endswith(".pointer")}
-    return [name for pointer, name in _unknown(case["request"], body, "", openapi) if pointer not in refused]
-
-
-def _unknown(node, schema, pointer, openapi):
-    """Pointers and names of what is unknown, under the form of the schema that fits best."""
-    if not isinstance(node, list | dict):
-        return []
-    attempts = []
-    for form in forms(openapi, schema):
-        if isinstance(node, list) and "items" in form:
-            children = [(index, item, form["items"]) for index, item in enumerate(node)]
-        elif isinstance(node, dict) and "properties" in form:
-            if "type" in node and type_names(form) and node["type"] not in type_names(form):
-                continue
-            children = [(key, value, form["properties"].get(key)) for key, value in node.items()]
-        else:
-            continue
-        attempts.append([])
-        for key, value, child in children:
-            place = f"{pointer}/{key}"
-            attempts[-1] += [(place, place)] if child is None else _unknown(value, child, place, openapi)
-    if not attempts and isinstance(node, dict) and "type" in node:
-        return [(pointer, node["type"])]
-    return min(attempts, key=len, default=[])

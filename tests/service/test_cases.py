@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.service.case_checks import faults, not_offered
+from tests.service.case_checks import faults
 
 CASES = [
     pytest.param(case, id=f"{file.stem}: {case['name']}")
@@ -14,15 +14,8 @@ CASES = [
 ]
 
 
-@pytest.fixture(scope="module")
-def openapi(service):
-    return service.get("/openapi.json").json()
-
-
 @pytest.mark.parametrize("case", CASES)
-def test_case_gets_its_reference_answer(case, service, openapi):
-    if lacking := not_offered(case, openapi):
-        pytest.skip(f"the service does not offer {lacking[0]}")
+def test_case_gets_its_reference_answer(case, service):
     response = service.post(case["route"], json=case["request"])
     assert response.status_code == case.get("status", 200), response.text[:1000]
     found = [fault for check in case["expect"] for fault in faults(check, response.json())]
@@ -46,16 +39,3 @@ def test_case_gets_its_reference_answer(case, service, openapi):
 )
 def test_checker_counts_each_miss(check, count):
     assert len(faults(check, {"rows": [{"x": 1, "y": None}, {"x": 2}], "note": "the curve"})) == count
-
-
-def test_case_is_skipped_only_for_what_the_schema_lacks(openapi):
-    def lacking(curve, route="/v1/curve", expect=()):
-        request = {"market": {"curve": curve}, "times": [1]}
-        return not_offered({"route": route, "request": request, "expect": expect}, openapi)
-
-    assert lacking({"type": "flat", "rate": "not a rate"}) == []
-    assert lacking({"type": "flat"}, route="/v1/none") == ["/v1/none"]
-    assert lacking({"type": "spline"}) == ["spline"]
-    assert lacking({"type": "flat", "rat": 0}) == ["/market/curve/rat"]
-    refusal = {"path": "errors.*.pointer", "contains": "/market/curve/rat"}
-    assert lacking({"type": "flat", "rat": 0}, expect=[refusal]) == []

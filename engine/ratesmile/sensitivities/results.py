@@ -79,7 +79,7 @@ class _TotalPrice(Schema):
 
 
 class RiskTotal(Sensitivities, _TotalPrice):
-    """The sums over the trades that did not fail."""
+    """The whole book's price and sensitivities."""
 
 
 Row = tuple[list[float], list[float]]  # each figure's value, and each one's standard error
