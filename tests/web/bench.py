@@ -72,7 +72,7 @@ class Bench:
         self.page.evaluate(_DROP, [(name, list(data)) for name, data in pairs])
 
     def settled(self):
-        expect(self.page.locator(".smile")).to_have_attribute("aria-busy", "false")
+        self.page.wait_for_function("() => document.querySelector('.smile[aria-busy=false]')")
 
     def finished(self, outcome="Done"):
         status = self.view.locator(".runner [role=status]")

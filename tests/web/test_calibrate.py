@@ -83,8 +83,9 @@ def test_pasted_rows_are_read_and_their_guesses_shown(bench):
 
 
 def test_a_wrong_file_is_refused_and_an_unclear_one_can_be_settled(bench):
-    bench.drop(("notes.txt", "nothing to read here"))
-    bench.expect(bench.card("Curve").get_by_role("alert")).to_contain_text("notes.txt was not read")
+    bench.drop(("notes.txt", "nothing to read here"), ("empty.csv", ""))
+    refusals = bench.card("Curve").get_by_role("alert")
+    bench.expect(refusals).to_contain_text(["notes.txt was not read", "empty.csv was not read"])
     bench.expect(bench.page.locator("#market-summary")).to_contain_text("Made-up market")
 
     bench.drop(("unclear.csv", "tenor,rate\n1Y,0.2\n30Y,0.3\n"))
@@ -93,6 +94,15 @@ def test_a_wrong_file_is_refused_and_an_unclear_one_can_be_settled(bench):
     unit.select_option("percent")
     bench.expect(bench.view.get_by_role("alert")).to_have_count(0)
     assert bench.request()["market"]["curve"]["values"] == [0.002, 0.003]
+
+
+def test_a_second_curve_is_the_projection_curve_only_if_its_name_says_so(bench):
+    bench.drop(("ois.csv", CURVE), ("other.csv", CURVE), ("projection.csv", CURVE.replace("3.", "4.")))
+    bench.expect(bench.card("Curve").get_by_role("alert")).to_contain_text("other.csv was not read")
+    market = bench.request()["market"]
+    assert (market["curve"]["values"], market["projection_curve"]["values"]) == ([0.03, 0.035], [0.04, 0.045])
+    bench.button("Remove").click()
+    assert list(bench.request()["market"]) == ["curve"]
 
 
 def test_refused_settings_are_beside_their_fields(bench):
@@ -108,6 +118,8 @@ def test_refused_settings_are_beside_their_fields(bench):
         assert bench.fault_of(bench.field(label))
         assert bench.view.get_by_role("alert").count() == 1
         bench.field(label).fill(good)
+    with bench.page.expect_request("**/v1/calibrate"):  # the click is not lost as the last field is left
+        bench.button("Calibrate").click()
 
 
 def test_a_saved_model_loads_prices_and_downloads_with_every_field(bench):

@@ -41,10 +41,12 @@ def test_prices_errors_and_bars_are_the_services(book):
     assert answer["results"][0]["upper_bound"] == shown(rows[0]["Method"].partition("Upper bound")[2])
 
     for label, greeks in (("Whole book", answer["total"]), (rows[0]["Trade"], answer["results"][0])):
-        book.field("Risk of").select_option(label=label)
+        book.field("Chart the risk of").select_option(label=label)
         deltas, vegas = bars(book, "Delta"), bars(book, "Vega")
+        largest = max(abs(delta["value"]) for delta in greeks["delta"])
         for delta in greeks["delta"]:
-            assert delta["value"] == shown(deltas.get(delta["time"], "0"))
+            if delta["time"] in deltas or abs(delta["value"]) > largest / 1000:
+                assert delta["value"] == shown(deltas[delta["time"]])
         vols = [vega["value"] for vega in greeks["vega"] if vega["parameter"].startswith("sigma0")]
         assert sum(vols) == shown(vegas["sigma0"])
 
@@ -76,8 +78,11 @@ def test_a_bad_field_is_marked_and_an_unpriceable_trade_says_why(book):
     book.enter("Tenor", "40Y", book.trade(2))
     book.finished()
     results = book.post("price", book.request("Copy price curl"))["results"]
+    reason = results[1]["error"]["message"].partition(": ")[2]
+    assert "grid" in reason
     rows = book.table("Prices")
-    assert (rows[1]["Price"], rows[1]["Method"]) == ("–", f"Unpriceable: {results[1]['error']['message']}")
+    assert (rows[1]["Price"], rows[1]["Method"]) == ("–", "Unpriceable")
+    book.expect(book.view.get_by_role("list", name="Trades left out")).to_contain_text(reason)
     assert results[0]["price"] + results[2]["price"] == shown(rows[-1]["Price"])
 
     book.field("Tenor", book.trade(2)).fill("4Y")

@@ -74,7 +74,7 @@ export function faultsOf(error) {
 }
 
 /** An unpriceable item's message, as {pointer, message}. It names a field only at its start. */
-export function itemFault({ message }, ownPointer = "") {
+export function itemFault({ message }) {
   const match = /^(\/\S*): (.*)$/s.exec(message);
-  return match ? { pointer: match[1], message: match[2] } : { pointer: ownPointer, message };
+  return match ? { pointer: match[1], message: match[2] } : { pointer: "", message };
 }

@@ -31,7 +31,11 @@ async function prompt() {
   const input = el("input", { type: "password", required: true, autocomplete: "off" });
   const keyField = field("Key", input, "/key");
   if (key) showFaults(keyField, [{ pointer: "/key", message: "the service refused that key" }]);
-  const note = el("p", { class: "note" }, "It is the value of RATESMILE_API_KEY, and is kept until this tab closes.");
+  const note = el(
+    "p",
+    { class: "note" },
+    "It is the value of RATESMILE_API_KEY, and is kept until this tab closes.",
+  );
   const actions = el("div", { class: "actions" }, el("button", { class: "primary" }, "Continue"));
   // Nothing works without it, so Escape only asks again.
   while (!input.value.trim()) await showDialog("This service needs a key", note, keyField, actions);

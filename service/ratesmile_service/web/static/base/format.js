@@ -14,13 +14,16 @@ export const scaled = (value, factor) => (Number.isFinite(value) ? value * facto
 export const difference = (a, b) => (Number.isFinite(a) && Number.isFinite(b) ? a - b : null);
 
 export const fixed = (value, digits = 0) => format(value, decimals(digits));
-export const signed = (value, digits = 0) => format(value, { ...decimals(digits), signDisplay: "exceptZero" });
+export const signed = (value, digits = 0) =>
+  format(value, { ...decimals(digits), signDisplay: "exceptZero" });
 const significant = (value, digits = 4) => format(value, { maximumSignificantDigits: digits });
 export const percent = (value, digits = 3) => fixed(scaled(value, 100), digits);
 export const basisPoints = (value, digits = 1) => fixed(scaled(value, 1e4), digits);
 
 export const rangeText = (values, digits = 4) =>
-  [...new Set([Math.min(...values), Math.max(...values)].map((end) => significant(end, digits)))].join(" to ");
+  [...new Set([Math.min(...values), Math.max(...values)].map((end) => significant(end, digits)))].join(
+    " to ",
+  );
 
 /** One format for all these amounts: whole units of currency, or decimals if even the largest is small. */
 export function moneyFormat(amounts) {

@@ -21,7 +21,11 @@ export function decimalOf(value) {
 export function yearsOf(time, today) {
   if (typeof time === "number") return time;
   if (/^\d{4}-\d\d-\d\d$/.test(time)) return (Date.parse(time) - Date.parse(today)) / MILLISECONDS_IN_YEAR;
-  const parts = [...String(time).toUpperCase().matchAll(/(\d+\.?\d*)([YMWD])/g)];
+  const parts = [
+    ...String(time)
+      .toUpperCase()
+      .matchAll(/(\d+\.?\d*)([YMWD])/g),
+  ];
   return parts.length ? parts.reduce((sum, [, count, unit]) => sum + count * YEARS_IN[unit], 0) : NaN;
 }
 

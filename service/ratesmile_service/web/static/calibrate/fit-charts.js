@@ -11,8 +11,17 @@ import { panel } from "../widgets/panels.js";
 const Y_TITLE = "Normal vol (bp)";
 
 function seriesOf(type, quotes, xOf) {
-  const points = (chosen, name) => chosen.map((quote) => ({ x: xOf(quote), y: quote[name] || null })).sort((a, b) => a.x - b.x);
-  const market = (name, colour, used) => ({ name, colour, shape: "ring", points: points(quotes.filter((quote) => quote.used === used), "market") });
+  const points = (chosen, name) =>
+    chosen.map((quote) => ({ x: xOf(quote), y: quote[name] || null })).sort((a, b) => a.x - b.x);
+  const market = (name, colour, used) => ({
+    name,
+    colour,
+    shape: "ring",
+    points: points(
+      quotes.filter((quote) => quote.used === used),
+      "market",
+    ),
+  });
   const shape = quotes.length > 1 ? "line" : "diamond";
   return [
     { name: MODELS[type].name, colour: colourOf(type), shape, points: points(quotes, "model") },
@@ -41,13 +50,21 @@ export function createFitCharts(showSmileView) {
     smileTitle.textContent = `${expiry} × ${tenor} smile`;
     open.hidden = !ofCell[0]?.isSwaption;
     fill(key, legend(series));
-    smile.show(series, { label: `The fitted smile at ${expiry} × ${tenor}`, xTitle: "Strike (%)", yTitle: Y_TITLE });
+    smile.show(series, {
+      label: `The fitted smile at ${expiry} × ${tenor}`,
+      xTitle: "Strike (%)",
+      yTitle: Y_TITLE,
+    });
 
     const atTheMoney = ofTenor.filter((quote) => quote.isAtTheMoney && quote.model !== null);
     const years = (quote) => yearsOf(quote.years, workspace.market.valuation_date);
     termPanel.hidden = atTheMoney.length < 2;
     termTitle.textContent = `${tenor} tenor at the money`;
-    term.show(seriesOf(type, atTheMoney, years), { label: termTitle.textContent, xTitle: "Expiry (years)", yTitle: Y_TITLE });
+    term.show(seriesOf(type, atTheMoney, years), {
+      label: termTitle.textContent,
+      xTitle: "Expiry (years)",
+      yTitle: Y_TITLE,
+    });
   }
 
   return { element, show };

@@ -18,7 +18,8 @@ async function readBothWays(file) {
 function closestRefusal(file, readings) {
   const understood = readings.filter(([, { faults }]) => faults[0].pointer);
   if (understood.length === 1) return understood[0];
-  const isVols = likelyKind(file) === "quotes" || /import it as quotes/.test(readings[0][1].faults[0].message);
+  const isVols =
+    likelyKind(file) === "quotes" || /import it as quotes/.test(readings[0][1].faults[0].message);
   return readings[isVols ? 1 : 0];
 }
 
@@ -37,19 +38,19 @@ export function createIntake(cards, loadModel) {
       const good = readings.filter(([, { faults }]) => !faults);
       if (!good.length) {
         const [kind, { faults }] = closestRefusal(file, readings);
-        refusals.push([kind, file, faults]);
+        refusals.push({ kind, file, faults });
       }
       for (const [kind, imported] of good) {
         if (filled.has(kind)) {
           const message = `${filled.get(kind).name} came with it and took this place; drop it alone to use it`;
-          refusals.push([kind, file, [{ pointer: "", message }]]);
+          refusals.push({ kind, file, faults: [{ pointer: "", message }] });
         } else {
           filled.set(kind, file);
           cards[kind].accept({ file, ...imported });
         }
       }
     }
-    for (const [kind, file, faults] of refusals) cards[kind].refuse(file, faults);
+    for (const [kind, ofKind] of Map.groupBy(refusals, (refusal) => refusal.kind)) cards[kind].refuse(ofKind);
     for (const file of models) await loadModel(file); // last, since a model is checked on the market
   }
 

@@ -28,8 +28,13 @@ function curveSeries(market) {
 function quotesTable(quotes, today) {
   const vols = quotes.filter((quote) => isAtTheMoney(quote) && quote.normal_vol != null);
   const hasVols = vols.length > 0;
-  const cube = cubeOf((hasVols ? vols : quotes).map((quote) => ({ ...placeOf(quote), vol: quote.normal_vol })), today);
-  const [low, high] = [Math.min, Math.max].map((pick) => vols.reduce((end, quote) => pick(end, quote.normal_vol), vols[0]?.normal_vol));
+  const cube = cubeOf(
+    (hasVols ? vols : quotes).map((quote) => ({ ...placeOf(quote), vol: quote.normal_vol })),
+    today,
+  );
+  const [low, high] = [Math.min, Math.max].map((pick) =>
+    vols.reduce((end, quote) => pick(end, quote.normal_vol), vols[0]?.normal_vol),
+  );
 
   function cellAt(expiry, tenor) {
     const items = cube.at(expiry, tenor);
@@ -45,7 +50,12 @@ function quotesTable(quotes, today) {
 export function createPreview() {
   const chart = createLineChart();
   const [title, table, key] = [el("h2"), el("div", { class: "scrolls" }), el("div")];
-  const element = el("div", { class: "pair" }, panel(title, null, table), panel("Rates", null, key, chart.element));
+  const element = el(
+    "div",
+    { class: "pair" },
+    panel(title, null, table),
+    panel("Rates", null, key, chart.element),
+  );
 
   function refresh() {
     const { market, quotes } = workspace;

@@ -14,10 +14,14 @@ const DAYS_PAST_THE_GRID = 14; // that a model still reaches
 const FITTED_TYPES = Object.keys(MODELS).filter((type) => MODELS[type].strategies);
 
 const years = (time) => yearsOf(time, workspace.market.valuation_date);
-const endOf = (quote) => (quote.end == null ? years(quote.expiry) + years(quote.tenor ?? quote.long_tenor) : years(quote.end));
+const endOf = (quote) =>
+  quote.end == null ? years(quote.expiry) + years(quote.tenor ?? quote.long_tenor) : years(quote.end);
 
 function defaultGridEnd(quotes) {
-  const longest = quotes.map(endOf).filter(Number.isFinite).reduce((a, b) => Math.max(a, b), 0);
+  const longest = quotes
+    .map(endOf)
+    .filter(Number.isFinite)
+    .reduce((a, b) => Math.max(a, b), 0);
   const wholeYears = Math.ceil(longest - DAYS_PAST_THE_GRID / 365) || LONGEST_DEFAULT_GRID;
   return `${Math.min(Math.max(wholeYears, 2), LONGEST_DEFAULT_GRID)}Y`;
 }
@@ -28,7 +32,10 @@ function refuse(pointer, message) {
 
 /** "hurst=0.2, shift=3%" as an object. */
 function fixedParameters(text) {
-  const pairs = text.split(",").filter((pair) => pair.trim()).map((pair) => pair.split("="));
+  const pairs = text
+    .split(",")
+    .filter((pair) => pair.trim())
+    .map((pair) => pair.split("="));
   if (pairs.some((pair) => pair.length !== 2)) refuse("/model", "write name=value, with commas between");
   return Object.fromEntries(pairs.map(([name, value]) => [name.trim(), typedValue(value)]));
 }
@@ -36,22 +43,37 @@ function fixedParameters(text) {
 /** Quotes outside the limits get a weight of 0, so that the answer still reports on them. */
 function limited(quotes, expiryText, offsetText) {
   const shortest = expiryText.trim() ? years(typedValue(expiryText)) : 0;
-  const widest = offsetText.trim() ? decimalOf(/\d\s*$/.test(offsetText) ? `${offsetText}bp` : offsetText) : Infinity;
+  const widest = offsetText.trim()
+    ? decimalOf(/\d\s*$/.test(offsetText) ? `${offsetText}bp` : offsetText)
+    : Infinity;
   if (Number.isNaN(shortest)) refuse("/shortest", "give a time such as 6M, or nothing for every expiry");
   if (!(widest >= 0)) refuse("/widest", "give a distance such as 200bp, or nothing for every strike");
-  const isOutside = (quote) => years(quote.expiry ?? quote.end) < shortest - 1e-9 || Math.abs(offsetOf(quote.strike)) > widest + 1e-12;
+  const isOutside = (quote) =>
+    years(quote.expiry ?? quote.end) < shortest - 1e-9 || Math.abs(offsetOf(quote.strike)) > widest + 1e-12;
   return quotes.map((quote) => (isOutside(quote) ? { ...quote, weight: 0 } : quote));
 }
 
 export function createSettings(onTypeChange) {
-  const type = select(FITTED_TYPES.map((name) => [name, MODELS[name].name]), workspace.chosen, onTypeChange);
+  const type = select(
+    FITTED_TYPES.map((name) => [name, MODELS[name].name]),
+    workspace.chosen,
+    onTypeChange,
+  );
   const strategy = select([]);
   const [gridEnd, period] = [textInput(""), textInput("1Y")];
-  const [shortest, widest] = [textInput("1Y", { placeholder: "all" }), textInput("200bp", { placeholder: "all" })];
+  const [shortest, widest] = [
+    textInput("1Y", { placeholder: "all" }),
+    textInput("200bp", { placeholder: "all" }),
+  ];
   const fixed = textInput("", { placeholder: "name=value, …" });
   const fitShift = checkbox("Fit the shift too", true);
   const warmStart = checkbox("Start from the current model", false);
-  const grid = el("div", { class: "two" }, field("Grid end", gridEnd, "/model/grid"), field("Period", period, "/model/grid/period"));
+  const grid = el(
+    "div",
+    { class: "two" },
+    field("Grid end", gridEnd, "/model/grid"),
+    field("Period", period, "/model/grid/period"),
+  );
   const shortestField = field("Expiries from", shortest, "/shortest");
   const element = el(
     "div",
@@ -60,17 +82,21 @@ export function createSettings(onTypeChange) {
       "Model",
       el("div", { class: "two wide-first" }, field("Model", type), field("Strategy", strategy, "/strategy")),
       grid,
-      field("Hold fixed", fixed, "/model"),
+      field("Hold fixed", fixed, "/model", "broad"),
       fitShift.element,
       warmStart.element,
     ),
-    group("Quotes to fit", el("div", { class: "two" }, shortestField, field("Offsets within", widest, "/widest"))),
+    group(
+      "Quotes to fit",
+      el("div", { class: "two" }, shortestField, field("Offsets within", widest, "/widest")),
+    ),
     group("Dates, if any", dateFields()),
   );
   let [lastChosen, lastType, lastDefault] = [workspace.chosen, null, ""];
 
   function refresh() {
-    if (lastChosen !== workspace.chosen && FITTED_TYPES.includes(workspace.chosen)) type.value = workspace.chosen;
+    if (lastChosen !== workspace.chosen && FITTED_TYPES.includes(workspace.chosen))
+      type.value = workspace.chosen;
     lastChosen = workspace.chosen;
     const { strategies, canFitShift, isQuotedSmile } = MODELS[type.value];
     setOptions(strategy, strategies);

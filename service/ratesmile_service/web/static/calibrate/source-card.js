@@ -36,8 +36,18 @@ function foldedWarnings(warnings) {
 }
 
 async function askForText(kind) {
-  const text = el("textarea", { rows: 14, spellcheck: "false", "aria-label": "Rows", placeholder: EXAMPLES[kind] ?? EXAMPLES.curve });
-  const actions = el("div", { class: "actions" }, el("button", { class: "primary", value: "read" }, "Read"), el("button", {}, "Close"));
+  const text = el("textarea", {
+    rows: 14,
+    spellcheck: "false",
+    "aria-label": "Rows",
+    placeholder: EXAMPLES[kind] ?? EXAMPLES.curve,
+  });
+  const actions = el(
+    "div",
+    { class: "actions" },
+    el("button", { class: "primary", value: "read" }, "Read"),
+    el("button", {}, "Close"),
+  );
   const choice = await showDialog(`Paste the ${TITLES[kind].toLowerCase()}`, text, actions);
   return choice === "read" && pastedFile(text.value);
 }
@@ -48,12 +58,12 @@ export function createSourceCard(kind) {
   const options = createImportOptions(kind, () => file && read(file, options.values()));
   const remove = button("Remove", () => accept(null), { class: "quiet" });
   const paste = () => askForText(kind).then((pasted) => pasted && read(pasted));
-  const actions = [remove, filePicker("Choose…", ([chosen]) => read(chosen)), button("Paste…", paste)];
+  const actions = [filePicker("Choose…", ([chosen]) => read(chosen)), button("Paste…", paste)];
   const element = el(
     "section",
     { class: "panel source", "aria-label": TITLES[kind], "data-takes": isOptional && kind },
     el("header", {}, el("h2", {}, TITLES[kind]), el("div", { class: "actions" }, actions)),
-    name,
+    el("div", { class: "file" }, name, remove),
     summary,
     otherFaults(),
     warnings,
@@ -73,15 +83,17 @@ export function createSourceCard(kind) {
     update(sourceChanges(kind, imported?.value, source));
   }
 
-  function refuse(refused, faults, query = {}) {
-    file = refused;
+  /** Each is {file, faults}. The options then apply to the last. */
+  function refuse(refusals, query = {}) {
+    file = refusals.at(-1).file;
     options.set(query);
-    // A message names its own row.
-    const named = ({ pointer, message }) => ({
-      pointer: pointer.startsWith("/rows") ? "" : options.pointerFor(pointer),
-      message: `${file.name} was not read: ${message}`,
-    });
-    showFaults(element, faults.map(named));
+    const named = refusals.flatMap((refusal) =>
+      refusal.faults.map(({ pointer, message }) => ({
+        pointer: refusal.file === file ? options.pointerFor(pointer) : "",
+        message: `${refusal.file.name} was not read: ${message}`,
+      })),
+    );
+    showFaults(element, named);
     refresh();
   }
 
@@ -91,16 +103,16 @@ export function createSourceCard(kind) {
     try {
       accept({ file: offered, ...(await importFile(kind, offered, query, signal)) }, query);
     } catch (error) {
-      if (!signal.aborted) refuse(offered, faultsOf(error), query);
+      if (!signal.aborted) refuse([{ file: offered, faults: faultsOf(error) }], query);
     }
   }
 
   let shown;
   function refresh() {
-    const source = workspace.sources[kind];
+    const source = workspace.sources[kind] ?? null;
     options.element.hidden = !file;
     remove.hidden = !(isOptional && source);
-    if (shown === source && name.textContent) return;
+    if (shown === source) return;
     shown = source;
     name.textContent = source?.name ?? "None";
     summary.textContent = source ? describe(kind) : "Optional: for an index such as Euribor.";

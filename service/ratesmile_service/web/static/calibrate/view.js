@@ -16,7 +16,8 @@ import { createSettings } from "./settings.js";
 import { createSourceCard } from "./source-card.js";
 
 const KINDS = ["curve", "quotes", "projection_curve"];
-const INVITATION = "Drop a curve and a cube anywhere on this page, or paste their rows. CSV, xlsx and ORE files are read.";
+const INVITATION =
+  "Drop a curve and a cube anywhere on this page, or paste their rows. CSV, xlsx and ORE files are read.";
 
 export function createCalibrateView(showSmileView) {
   const cards = Object.fromEntries(KINDS.map((kind) => [kind, createSourceCard(kind)]));
@@ -24,8 +25,9 @@ export function createCalibrateView(showSmileView) {
   const loader = createModelLoader();
   const [preview, report] = [createPreview(), createReport(showSmileView)];
   const runner = createRunner((faults) => showFaults(controls, faults));
-  const fits = new Map(); // the last of each type, on the market in use
-  let { market, quotes } = workspace;
+  const fits = new Map(); // the last of each type
+  let latest = null;
+  const isCurrent = ({ request, quotes }) => quotes === workspace.quotes && isCurrentMarket(request.market);
 
   function requestToCopy() {
     try {
@@ -38,9 +40,10 @@ export function createCalibrateView(showSmileView) {
 
   async function fit(options) {
     const request = settings.request();
+    const mine = (latest = { request, quotes: workspace.quotes });
     const answer = await post("calibrate", request, options);
     const used = request.quotes.filter((_, index) => answer.fit.quotes[index].used);
-    fits.set(answer.model.type, { request, answer });
+    fits.set(answer.model.type, { ...mine, answer });
     const origin = `fitted to ${basisPoints(answer.fit.rmse_normal_vol, 2)} bp`;
     update(modelChanges(answer.model, origin, { market: request.market, quotes: used }));
   }
@@ -49,7 +52,12 @@ export function createCalibrateView(showSmileView) {
     { class: "panel stack" },
     () => runner.run("Fitting", fit),
     settings.element,
-    el("div", { class: "actions" }, el("button", { class: "primary grows" }, "Calibrate"), copyCurlButton(requestToCopy)),
+    el(
+      "div",
+      { class: "actions" },
+      el("button", { class: "primary grows" }, "Calibrate"),
+      copyCurlButton(requestToCopy),
+    ),
     runner.element,
     otherFaults(),
   );
@@ -62,23 +70,28 @@ export function createCalibrateView(showSmileView) {
   const element = el(
     "div",
     { class: "view calibrate" },
-    el("div", { class: "side" }, controls, el("div", { class: "panel" }, group("A saved model", loader.button, loader.outcome))),
+    el(
+      "div",
+      { class: "side" },
+      controls,
+      el("div", { class: "panel" }, group("A saved model", loader.button, loader.outcome)),
+    ),
     el("div", { class: "content" }, sources, preview.element, report.element),
   );
 
   function refresh() {
-    if (quotes !== workspace.quotes || !isCurrentMarket(market)) {
-      ({ market, quotes } = workspace);
-      fits.clear();
+    // Faults stay until the next run: to clear one on leaving its field would move the button from under the click.
+    if (latest && !isCurrent(latest)) {
+      latest = null;
       runner.stop();
-      showFaults(controls, []);
     }
     settings.refresh();
     for (const kind of KINDS) cards[kind].refresh();
-    const current = fits.get(settings.type());
+    const all = [...fits.values()].filter(isCurrent);
+    const current = all.find(({ answer }) => answer.model.type === settings.type());
     preview.element.hidden = Boolean(current);
     report.element.hidden = !current;
-    if (current) report.show(current, [...fits.values()]);
+    if (current) report.show(current, all);
     else preview.refresh();
   }
 

@@ -22,7 +22,13 @@ function drawBars(bars, plot) {
       "g",
       { class: "bucket" },
       svg("title", {}, `${label}: ${money(value)}${error ? ` ± ${money(error)}` : ""}`),
-      svg("rect", { class: value < 0 ? "bar negative" : "bar", x: x - width / 2, y: Math.min(zero, end), width, height: Math.abs(zero - end) }),
+      svg("rect", {
+        class: value < 0 ? "bar negative" : "bar",
+        x: x - width / 2,
+        y: Math.min(zero, end),
+        width,
+        height: Math.abs(zero - end),
+      }),
       end - plot.y(value + error) > 1 && errorBar(x, plot.y(value - error), plot.y(value + error)),
       hasRoomForValues && centredText(x, valueY, money(value)),
       index % labelEvery === 0 && centredText(x, plot.bottom + 17, label),
@@ -36,10 +42,19 @@ export function createBarChart() {
   /** `axes` is {label, xTitle, yTitle}. */
   function show(bars, axes) {
     if (!bars.length) return canvas.showMessage("Nothing to draw");
-    const range = extent([0, ...bars.flatMap(({ value, error = 0 }) => [value - error, value + error])], 0.12);
+    const range = extent(
+      [0, ...bars.flatMap(({ value, error = 0 }) => [value - error, value + error])],
+      0.12,
+    );
     canvas.show(axes.label, (width, height) => {
       const plot = frame(width, height, range, axes);
-      const zero = svg("line", { class: "axis-line", x1: plot.left, x2: plot.right, y1: plot.y(0), y2: plot.y(0) });
+      const zero = svg("line", {
+        class: "axis-line",
+        x1: plot.left,
+        x2: plot.right,
+        y1: plot.y(0),
+        y2: plot.y(0),
+      });
       return [plot.marks, zero, drawBars(bars, plot)];
     });
   }

@@ -20,11 +20,13 @@ export function createCanvas() {
     redraw();
   }
 
-  const showMessage = (text) => show(text, (width, height) => centredText(width / 2, height / 2, text, "axis-title"));
+  const showMessage = (text) =>
+    show(text, (width, height) => centredText(width / 2, height / 2, text, "axis-title"));
   return { element, show, showMessage };
 }
 
-export const centredText = (x, y, text, kind = "tick") => svg("text", { x, y, class: kind, "text-anchor": "middle" }, text);
+export const centredText = (x, y, text, kind = "tick") =>
+  svg("text", { x, y, class: kind, "text-anchor": "middle" }, text);
 
 /** Gives the plot's edges in pixels, its vertical scale, and the marks to draw under the data. */
 export function frame(width, height, range, { xTitle, yTitle }) {
@@ -39,11 +41,18 @@ export function frame(width, height, range, { xTitle, yTitle }) {
     ]),
     svg("line", { class: "axis-line", x1: left, x2: right, y1: bottom, y2: bottom }),
     centredText((left + right) / 2, height - 5, xTitle, "axis-title"),
-    svg("g", { transform: `translate(11 ${(top + bottom) / 2}) rotate(-90)` }, centredText(0, 0, yTitle, "axis-title")),
+    svg(
+      "g",
+      { transform: `translate(11 ${(top + bottom) / 2}) rotate(-90)` },
+      centredText(0, 0, yTitle, "axis-title"),
+    ),
   ];
   return { left, right, top, bottom, y, marks };
 }
 
 export function errorBar(x, low, high) {
-  return svg("path", { class: "error-bar", d: `M${x - 6} ${low}h12M${x} ${low}V${high}M${x - 6} ${high}h12` });
+  return svg("path", {
+    class: "error-bar",
+    d: `M${x - 6} ${low}h12M${x} ${low}V${high}M${x - 6} ${high}h12`,
+  });
 }

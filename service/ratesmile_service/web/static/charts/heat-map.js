@@ -12,7 +12,11 @@ function tinted(element, heat) {
 
 /** `steps` are [text, heat] pairs. */
 export const heatKey = (steps) =>
-  el("span", { class: "heat-key" }, steps.map(([text, heat]) => tinted(el("span", {}, text), heat)));
+  el(
+    "span",
+    { class: "heat-key" },
+    steps.map(([text, heat]) => tinted(el("span", {}, text), heat)),
+  );
 
 /**
  * Expiries run down, and tenors across. With no `onChoose`, it is only to be read.
@@ -27,7 +31,12 @@ export function heatMap({ label, rows, columns, cellAt, chosen, onChoose }) {
     if (!onChoose) return tinted(el("span", { title: cell.description }, cell.text), cell.heat);
     const control = el(
       "button",
-      { type: "button", class: cell.isMuted && "muted", title: cell.description, "aria-label": cell.description },
+      {
+        type: "button",
+        class: cell.isMuted && "muted",
+        title: cell.description,
+        "aria-label": cell.description,
+      },
       cell.text,
     );
     setChosen(control, row === chosen.row && column === chosen.column);
@@ -57,10 +66,25 @@ export function heatMap({ label, rows, columns, cellAt, chosen, onChoose }) {
 
   const head = [
     el("tr", {}, el("td"), el("td", { class: "axis", colspan: columns.length }, "Tenor")),
-    el("tr", {}, el("td", { class: "axis" }, "Expiry"), columns.map((column) => el("th", { scope: "col" }, column))),
+    el(
+      "tr",
+      {},
+      el("td", { class: "axis" }, "Expiry"),
+      columns.map((column) => el("th", { scope: "col" }, column)),
+    ),
   ];
   const body = rows.map((row, index) =>
-    el("tr", {}, el("th", { scope: "row" }, row), buttons[index].map((control) => el("td", {}, control))),
+    el(
+      "tr",
+      {},
+      el("th", { scope: "row" }, row),
+      buttons[index].map((control) => el("td", {}, control)),
+    ),
   );
-  return el("table", { class: "heat-map", "aria-label": label }, el("thead", {}, head), el("tbody", {}, body));
+  return el(
+    "table",
+    { class: "heat-map", "aria-label": label },
+    el("thead", {}, head),
+    el("tbody", {}, body),
+  );
 }

@@ -9,12 +9,13 @@ import { centredText, createCanvas, errorBar, frame } from "./frame.js";
 import { extent, linearScale, ticksOf } from "./scale.js";
 
 const PIXELS_PER_TICK = 64;
+const CROWD = 25; // of dots, which are then drawn smaller
 const exists = (point) => Number.isFinite(point.x) && Number.isFinite(point.y);
 const isLine = (series) => series.shape.endsWith("line");
 
-function dot(shape, x, y) {
+function dot(shape, x, y, radius = 4) {
   return shape === "ring"
-    ? svg("circle", { class: shape, cx: x, cy: y, r: 4 })
+    ? svg("circle", { class: shape, cx: x, cy: y, r: radius })
     : svg("path", { class: shape, d: `M${x} ${y - 3.5}l3.5 3.5l-3.5 3.5l-3.5 -3.5z` });
 }
 
@@ -28,17 +29,24 @@ function marksOf(series, x, y) {
     });
     return svg("path", { class: shape, d: steps.join("") });
   }
-  return points.filter(exists).map((point) => [
-    point.error > 0 && errorBar(x(point.x), y(point.y - point.error), y(point.y + point.error)),
-    dot(shape, x(point.x), y(point.y)),
-  ]);
+  return points
+    .filter(exists)
+    .map((point) => [
+      point.error > 0 && errorBar(x(point.x), y(point.y - point.error), y(point.y + point.error)),
+      dot(shape, x(point.x), y(point.y), points.length > CROWD ? 2 : 4),
+    ]);
 }
 
 export function legend(allSeries) {
   const key = (series) =>
     isLine(series) ? svg("path", { class: series.shape, d: "M1 6h16" }) : dot(series.shape, 9, 6);
   const items = allSeries.map((series) =>
-    el("li", {}, svg("svg", { class: series.colour, width: 18, height: 12, "aria-hidden": "true" }, key(series)), series.name),
+    el(
+      "li",
+      {},
+      svg("svg", { class: series.colour, width: 18, height: 12, "aria-hidden": "true" }, key(series)),
+      series.name,
+    ),
   );
   return el("ul", { class: "legend" }, items);
 }
@@ -56,7 +64,10 @@ function readout(allSeries, { xTitle }, x, { left, right, top, bottom }, tip) {
         .filter((point) => exists(point) && Math.abs(point.x - nearest) < 1e-6)
         .map(({ y, error }) => [name, fixed(y, 2) + (error ? ` ± ${fixed(error, 2)}` : "")]),
     );
-    fill(tip, [[xTitle, fixed(nearest, 3)], ...rows].map(([name, text]) => [el("span", {}, name), el("b", {}, text)]));
+    fill(
+      tip,
+      [[xTitle, fixed(nearest, 3)], ...rows].map(([name, text]) => [el("span", {}, name), el("b", {}, text)]),
+    );
     const isOnLeft = x(nearest) < (left + right) / 2;
     tip.style.left = `${x(nearest) + (isOnLeft ? 10 : -10)}px`;
     tip.style.translate = isOnLeft ? "0" : "-100%";
@@ -83,8 +94,14 @@ export function createLineChart() {
   function show(allSeries, axes) {
     const points = allSeries.flatMap((series) => series.points.filter(exists));
     if (!points.length) return canvas.showMessage("Nothing to draw");
-    const xRange = extent(points.map((point) => point.x), 0.03);
-    const yRange = extent(points.flatMap(({ y, error }) => [y - (error || 0), y + (error || 0)]), 0.1);
+    const xRange = extent(
+      points.map((point) => point.x),
+      0.03,
+    );
+    const yRange = extent(
+      points.flatMap(({ y, error }) => [y - (error || 0), y + (error || 0)]),
+      0.1,
+    );
     canvas.show(axes.label, (width, height) => {
       const plot = frame(width, height, yRange, axes);
       const x = linearScale(xRange, [plot.left, plot.right]);
@@ -92,14 +109,22 @@ export function createLineChart() {
       return [
         plot.marks,
         ticksOf(xRange, (plot.right - plot.left) / PIXELS_PER_TICK).map(({ value, label }) => [
-          svg("line", { class: "axis-line", x1: x(value), x2: x(value), y1: plot.bottom, y2: plot.bottom + 4 }),
+          svg("line", {
+            class: "axis-line",
+            x1: x(value),
+            x2: x(value),
+            y1: plot.bottom,
+            y2: plot.bottom + 4,
+          }),
           centredText(x(value), plot.bottom + 17, label),
         ]),
         marker && [
           svg("line", { class: "marker", x1: x(marker.x), x2: x(marker.x), y1: plot.top, y2: plot.bottom }),
           centredText(x(marker.x), plot.top - 4, marker.label),
         ],
-        allSeries.map((series) => svg("g", { class: series.colour, "data-series": series.name }, marksOf(series, x, plot.y))),
+        allSeries.map((series) =>
+          svg("g", { class: series.colour, "data-series": series.name }, marksOf(series, x, plot.y)),
+        ),
         readout(allSeries, axes, x, plot, tip),
       ];
     });

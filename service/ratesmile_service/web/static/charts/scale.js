@@ -7,11 +7,11 @@ function roundStep(rough) {
   return power * [1, 2, 5, 10].find((multiple) => multiple * power >= rough * 0.7);
 }
 
-/** The range of the values, with a margin. A range that is nearly a point is widened. */
+/** The range of the values, with a margin. A narrow one is widened, or a trifle would fill the chart. */
 export function extent(values, margin) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
-  const size = Math.max(Math.abs(low), Math.abs(high));
-  const room = high - low > size * 1e-3 ? (high - low) * margin : size * 0.02 || 1;
+  const narrowest = Math.max(Math.abs(low), Math.abs(high)) * 0.08 || 2;
+  const room = Math.max((high - low) * margin, (narrowest - (high - low)) / 2);
   return [low - room, high + room];
 }
 

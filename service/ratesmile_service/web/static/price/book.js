@@ -8,7 +8,10 @@ function createRow(initial, onRemove) {
   const texts = { ...initial };
   const element = el("div", { class: "trade", role: "group" });
   const terms = el("div", { class: "terms" });
-  const type = select(Object.entries(TRADES).map(([value, { name }]) => [value, name]), texts.type);
+  const type = select(
+    Object.entries(TRADES).map(([value, { name }]) => [value, name]),
+    texts.type,
+  );
 
   function named(name, label, control) {
     const made = field(label, control);
@@ -24,7 +27,11 @@ function createRow(initial, onRemove) {
   }
 
   const showTerms = () => fill(terms, TRADES[texts.type].terms.map(termField));
-  const remove = button("×", onRemove, { class: "quiet remove", "aria-label": "Remove this trade", title: "Remove" });
+  const remove = button("×", onRemove, {
+    class: "quiet remove",
+    "aria-label": "Remove this trade",
+    title: "Remove",
+  });
   fill(element, termField(ID), named("type", "Type", type), showTerms(), termField(NOTIONAL), remove);
   type.addEventListener("input", showTerms);
 
@@ -32,7 +39,8 @@ function createRow(initial, onRemove) {
   function number(index) {
     element.setAttribute("aria-label", `Trade ${index + 1}`);
     element.dataset.pointer = `/instruments/${index}`;
-    for (const part of element.querySelectorAll("[data-name]")) part.dataset.pointer = `/instruments/${index}/${part.dataset.name}`;
+    for (const part of element.querySelectorAll("[data-name]"))
+      part.dataset.pointer = `/instruments/${index}/${part.dataset.name}`;
   }
 
   return { element, number, instrument: () => instrumentOf(texts) };
@@ -42,7 +50,9 @@ export function createBook(onEdit) {
   const rows = [];
   const element = el("div", { class: "book", oninput: edited });
   const addButton = button("Add trade", () => {
-    add({ id: `Trade ${rows.length + 1}`, type: "swaption" }).element.querySelector("input").select();
+    add({ id: `Trade ${rows.length + 1}`, type: "swaption" })
+      .element.querySelector("input")
+      .select();
     edited();
   });
 

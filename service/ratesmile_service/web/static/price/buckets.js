@@ -4,6 +4,7 @@ import { sortedLabels, timeLabel } from "../base/units.js";
 import { placeOf } from "../state/quotes.js";
 
 const ERRORS_IN_A_BAR = 2;
+const SMALLEST_SHARE = 1e-3;
 
 /** The errors in a sum are correlated, so only a bar of one item has an error. */
 function summed(items, labelOf, order = (labels) => labels) {
@@ -15,19 +16,33 @@ function summed(items, labelOf, order = (labels) => labels) {
   });
 }
 
-/** Leaves out the empty buckets past the book's end. */
-function trimmed(bars) {
+/** Leaves out the buckets at either end that are too small to see. */
+export function trimmed(bars) {
   const largest = Math.max(...bars.map(({ value }) => Math.abs(value)));
-  return bars.slice(0, bars.findLastIndex(({ value }) => Math.abs(value) > largest * 1e-9) + 1);
+  const isVisible = ({ value }) => Math.abs(value) > largest * SMALLEST_SHARE;
+  return bars.slice(bars.findIndex(isVisible), bars.findLastIndex(isVisible) + 1);
 }
 
-export const deltaBars = (deltas, curve) =>
-  trimmed(summed(deltas.filter((delta) => delta.curve === curve), ({ time }) => timeLabel(time)));
+/** With no `curve`, both curves' deltas are added. */
+export function deltaBars(deltas, curve, today) {
+  const chosen = deltas.filter((delta) => !curve || delta.curve === curve);
+  return summed(
+    chosen,
+    ({ time }) => timeLabel(time),
+    (labels) => sortedLabels(labels, today),
+  );
+}
 
 /** `axis` is "expiry" or "tenor". */
 export const quoteVegaBars = (vegas, quotes, axis, today) =>
-  trimmed(summed(vegas, ({ quote }) => placeOf(quotes[quote])[axis], (labels) => sortedLabels(labels, today)));
+  summed(
+    vegas,
+    ({ quote }) => placeOf(quotes[quote])[axis],
+    (labels) => sortedLabels(labels, today),
+  );
 
 /** All periods or nodes of a parameter make one bar. */
 export const parameterVegaBars = (vegas) =>
-  summed(vegas, ({ parameter }) => parameter.replace(/^(nodes|correlation)\/|\/values|\/\d+/g, "").replace(/^\d+\//, ""));
+  summed(vegas, ({ parameter }) =>
+    parameter.replace(/\/(values|\d+)/g, "").replace(/^(nodes|correlation)\//, ""),
+  );

@@ -1,5 +1,6 @@
 // The table of a book's prices.
 
+import { itemFault } from "../api/client.js";
 import { el } from "../base/dom.js";
 import { MISSING, basisPoints, fixed, moneyFormat, percent } from "../base/format.js";
 import { timeLabel } from "../base/units.js";
@@ -11,21 +12,34 @@ const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 function methodText({ method, paths }) {
   if (method === "monte_carlo") return `Monte Carlo, ${fixed(paths)} paths`;
-  return method ? "Approximation" : "";
+  return method ? "Approximation" : "Unpriceable";
 }
 
 function remarks(result, money) {
-  const { error, exercises, exercise_probabilities: chances, upper_bound: upper } = result;
-  if (error) return el("span", { class: "unpriceable" }, `Unpriceable: ${error.message}`);
+  const { exercises, exercise_probabilities: chances, upper_bound: upper } = result;
   const lines = [
     methodText(result),
     Number.isFinite(upper) && `Upper bound ${money(upper)} ± ${money(result.upper_bound_std_error)}`,
-    chances && `Exercised ${exercises.map((time, index) => `${timeLabel(time)}\u00a0${percent(chances[index], 0)}%`).join(", ")}`,
+    chances &&
+      `Exercised ${exercises.map((time, index) => `${timeLabel(time)}\u00a0${percent(chances[index], 0)}%`).join(", ")}`,
   ];
-  return [
-    lines.filter(Boolean).map((line) => el("div", {}, line)),
-    result.riskError && el("div", { class: "unpriceable" }, `Left out of the risk: ${result.riskError.message}`),
-  ];
+  return lines.filter(Boolean).map((line) => el("div", {}, line));
+}
+
+function reasons(rows) {
+  const items = rows
+    .filter(({ error, riskError }) => error ?? riskError)
+    .map(({ name, error, riskError }) =>
+      el(
+        "li",
+        {},
+        el("b", {}, error ? "unpriceable" : "left out of the risk"),
+        ` ${name}: ${itemFault(error ?? riskError).message}`,
+      ),
+    );
+  return (
+    items.length > 0 && el("ul", { class: "warnings unpriceable", "aria-label": "Trades left out" }, items)
+  );
 }
 
 /** `deltas` and `vegas` are risk answers, or null until they arrive. */
@@ -56,5 +70,5 @@ export function resultsTable(prices, deltas, vegas) {
     ["Normal vol (bp)", ofTrade((row) => basisPoints(row.normal_vol, 2))],
     ["Method", ofTrade((row) => remarks(row, money)), "text remarks"],
   ];
-  return dataTable("Prices", columns, rows, total);
+  return [dataTable("Prices", columns, rows, total), reasons(rows)];
 }

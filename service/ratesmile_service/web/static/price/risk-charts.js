@@ -5,30 +5,43 @@ import { moneyFormat } from "../base/format.js";
 import { createBarChart } from "../charts/bar-chart.js";
 import { field, segmented, select, setOptions } from "../widgets/fields.js";
 import { panel } from "../widgets/panels.js";
-import { deltaBars, parameterVegaBars, quoteVegaBars } from "./buckets.js";
+import { deltaBars, parameterVegaBars, quoteVegaBars, trimmed } from "./buckets.js";
 import { tradeName } from "./results.js";
 
 export function createRiskCharts() {
   const [delta, vega] = [createBarChart(), createBarChart()];
   const [deltaTitle, vegaTitle] = [el("h2", {}, "Delta"), el("h2", {}, "Vega")];
   const subject = select([["", "Whole book"]], "", draw);
-  const curve = segmented("Curve", [["curve", "Discount"], ["projection_curve", "Projection"]], draw);
-  const axis = segmented("Buckets", [["expiry", "Expiry"], ["tenor", "Tenor"]], draw);
-  const subjectField = field("Risk of", subject);
-  subjectField.classList.add("inline");
+  const curve = segmented(
+    "Curve",
+    [
+      ["", "Both"],
+      ["curve", "Discount"],
+      ["projection_curve", "Projection"],
+    ],
+    draw,
+  );
+  const axis = segmented(
+    "Buckets",
+    [
+      ["expiry", "Expiry"],
+      ["tenor", "Tenor"],
+    ],
+    draw,
+  );
   curve.element.hidden = true;
   const element = el(
     "div",
     { class: "pair even" },
-    panel(deltaTitle, el("div", { class: "actions" }, curve.element, subjectField), delta.element),
+    panel(deltaTitle, curve.element, delta.element),
     panel(vegaTitle, axis.element, vega.element),
   );
   let shown = null;
 
-  function drawOne(chart, title, name, bars, axes, hasTotal = true) {
+  function drawOne(chart, title, name, bars, axes, isByTime = true) {
     const total = bars.reduce((sum, bar) => sum + bar.value, 0);
-    fill(title, name, hasTotal && el("small", {}, ` ${moneyFormat([total])(total)} per bp in all`));
-    chart.show(bars, { label: `${name} by bucket`, ...axes });
+    fill(title, name, isByTime && el("small", {}, ` ${moneyFormat([total])(total)} per bp in all`));
+    chart.show(isByTime ? trimmed(bars) : bars, { label: `${name} by bucket`, ...axes });
   }
 
   function draw() {
@@ -38,13 +51,22 @@ export function createRiskCharts() {
     const deltas = greeksOf(shown.deltas).delta ?? [];
     curve.element.hidden = !market.projection_curve;
     axis.element.hidden = !quotes;
-    const bars = deltaBars(deltas, market.projection_curve ? curve.value() : "curve");
-    drawOne(delta, deltaTitle, "Delta", bars, { xTitle: "Point of the curve", yTitle: "Value per bp of rate" });
+    const bars = deltaBars(deltas, market.projection_curve ? curve.value() : "", market.valuation_date);
+    drawOne(delta, deltaTitle, "Delta", bars, {
+      xTitle: "Point of the curve",
+      yTitle: "Value per bp of rate",
+    });
     if (!shown.vegas) return;
     const vegas = greeksOf(shown.vegas).vega ?? [];
     if (quotes) {
       const axes = { xTitle: `Quotes' ${axis.value()}`, yTitle: "Value per bp of normal vol" };
-      drawOne(vega, vegaTitle, "Vega", quoteVegaBars(vegas, quotes, axis.value(), market.valuation_date), axes);
+      drawOne(
+        vega,
+        vegaTitle,
+        "Vega",
+        quoteVegaBars(vegas, quotes, axis.value(), market.valuation_date),
+        axes,
+      );
     } else {
       const axes = { xTitle: "Parameter, all periods together", yTitle: "Value per 0.01 of the parameter" };
       drawOne(vega, vegaTitle, "Vega", parameterVegaBars(vegas), axes, false);
@@ -54,7 +76,10 @@ export function createRiskCharts() {
   /** `deltas` and `vegas` are risk answers. The second is null until it arrives. */
   function show(request, deltas, vegas) {
     shown = { request, deltas, vegas };
-    setOptions(subject, [["", "Whole book"], ...deltas.results.map((result, index) => [index, tradeName(result, index)])]);
+    setOptions(subject, [
+      ["", "Whole book"],
+      ...deltas.results.map((result, index) => [index, tradeName(result, index)]),
+    ]);
     draw();
   }
 
@@ -66,5 +91,5 @@ export function createRiskCharts() {
     vega.showMessage("No vega yet");
   }
 
-  return { element, show, clear };
+  return { element, subjectField: field("Chart the risk of", subject, null, "inline"), show, clear };
 }

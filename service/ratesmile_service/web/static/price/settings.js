@@ -6,8 +6,15 @@ import { checkbox, field, select, setOptions } from "../widgets/fields.js";
 import { createModelSelect } from "../widgets/model-select.js";
 import { pathsField } from "../widgets/paths-field.js";
 
-const METHODS = [["", "Best for each trade"], ["approximation", "Approximation"], ["monte_carlo", "Monte Carlo"]];
-const [BY_QUOTE, BY_PARAMETER] = [["quote", "Market quote"], ["parameter", "Model parameter"]];
+const METHODS = [
+  ["", "Best for each trade"],
+  ["approximation", "Approximation"],
+  ["monte_carlo", "Monte Carlo"],
+];
+const [BY_QUOTE, BY_PARAMETER] = [
+  ["quote", "Market quote"],
+  ["parameter", "Model parameter"],
+];
 
 /** Vega by quote means something only for the quotes that the model was fitted to. */
 function fittedQuotes() {
@@ -24,7 +31,13 @@ export function createSettings(onEdit) {
   let wantedVega = "quote";
   vega.addEventListener("change", () => (wantedVega = vega.value));
   const simulation = el("div", { class: "stack" }, paths.element, upperBound.element);
-  const choices = el("div", { class: "stack", onchange: onEdit }, field("Method", method, "/method"), simulation, field("Vega by", vega, "/quotes"));
+  const choices = el(
+    "div",
+    { class: "stack", onchange: onEdit },
+    field("Method", method, "/method"),
+    simulation,
+    field("Vega by", vega, "/quotes"),
+  );
 
   function refresh() {
     model.refresh();
@@ -33,8 +46,14 @@ export function createSettings(onEdit) {
   }
 
   function priceRequest(instruments) {
-    const details = method.value === "monte_carlo" ? { paths: paths.value(), upper_bound: upperBound.input.checked } : {};
-    return { market: workspace.market, model: modelOf(), instruments, method: method.value ? { type: method.value, ...details } : undefined };
+    const details =
+      method.value === "monte_carlo" ? { paths: paths.value(), upper_bound: upperBound.input.checked } : {};
+    return {
+      market: workspace.market,
+      model: modelOf(),
+      instruments,
+      method: method.value ? { type: method.value, ...details } : undefined,
+    };
   }
 
   const riskRequest = (instruments) => ({
@@ -43,5 +62,10 @@ export function createSettings(onEdit) {
     quotes: vega.value === "quote" ? fittedQuotes() : undefined,
   });
 
-  return { element: el("div", { class: "stack" }, model.element, choices), refresh, priceRequest, riskRequest };
+  return {
+    element: el("div", { class: "stack" }, model.element, choices),
+    refresh,
+    priceRequest,
+    riskRequest,
+  };
 }

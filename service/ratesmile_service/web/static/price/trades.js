@@ -7,13 +7,19 @@ const SCALES = { k: 1e3, m: 1e6, bn: 1e9 };
 /** "10m", "-2.5bn" or "1,000,000". */
 function amount(text) {
   const [, digits, suffix] = /^(.*?)\s*(k|m|bn)?$/is.exec(text.trim());
-  const value = typedValue(/^[+−-]?\d{1,3}(,\d{3})+(\.\d*)?$/.test(digits) ? digits.replaceAll(",", "") : digits);
+  const value = typedValue(
+    /^[+−-]?\d{1,3}(,\d{3})+(\.\d*)?$/.test(digits) ? digits.replaceAll(",", "") : digits,
+  );
   return typeof value === "number" ? value * (SCALES[suffix?.toLowerCase()] ?? 1) : text;
 }
 
 const term = (name, label, initial, read = typedValue) => ({ name, label, initial, read });
 const side = (...choices) => ({ ...term("side", "Side", choices[0]), choices });
-const times = (text) => text.split(/[\s,;]+/).filter(Boolean).map(typedValue);
+const times = (text) =>
+  text
+    .split(/[\s,;]+/)
+    .filter(Boolean)
+    .map(typedValue);
 
 const [EXPIRY, TENOR] = [term("expiry", "Expiry", "5Y"), term("tenor", "Tenor", "5Y")];
 const [START, END] = [term("start", "Start", "1Y"), term("end", "End", "6Y")];
@@ -46,5 +52,8 @@ export const FIRST_BOOK = [
 /** `texts` holds the row's fields by name. An empty one is left out, for the service to default or to ask for. */
 export function instrumentOf(texts) {
   const given = [ID, ...TRADES[texts.type].terms, NOTIONAL].filter(({ name }) => texts[name].trim());
-  return { type: texts.type, ...Object.fromEntries(given.map(({ name, read }) => [name, read(texts[name])])) };
+  return {
+    type: texts.type,
+    ...Object.fromEntries(given.map(({ name, read }) => [name, read(texts[name])])),
+  };
 }

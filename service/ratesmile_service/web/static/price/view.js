@@ -19,7 +19,12 @@ export function createPriceView() {
   const runner = createRunner((faults) => showFaults(element, faults));
   const [table, warnings] = [el("div"), el("div")];
   const staleNote = el("span", { class: "stale-note", role: "status" });
-  const results = el("div", { class: "stack" }, panel("Prices", staleNote, table, warnings), charts.element);
+  const results = el(
+    "div",
+    { class: "stack" },
+    panel("Prices", [staleNote, charts.subjectField], table, warnings),
+    charts.element,
+  );
   const priceRequest = () => settings.priceRequest(book.instruments());
   const riskRequest = () => settings.riskRequest(book.instruments());
 
@@ -31,7 +36,10 @@ export function createPriceView() {
   function showPrices(prices, deltas = null, vegas = null) {
     const all = [prices, deltas, vegas].flatMap((answer) => answer?.warnings ?? []);
     fill(table, resultsTable(prices, deltas, vegas));
-    fill(warnings, warningList(withSubjects(all, "instruments", (index) => tradeName(prices.results[index], index))));
+    fill(
+      warnings,
+      warningList(withSubjects(all, "instruments", (index) => tradeName(prices.results[index], index))),
+    );
   }
 
   async function priceBook(options, stage) {
@@ -77,7 +85,12 @@ export function createPriceView() {
   );
   const bookPanel = panel("Book", book.addButton, book.element);
   bookPanel.classList.add("first");
-  const element = form({ class: "view price" }, run, el("div", { class: "side" }, controls), el("div", { class: "content" }, bookPanel, results));
+  const element = form(
+    { class: "view price" },
+    run,
+    el("div", { class: "side" }, controls),
+    el("div", { class: "content" }, bookPanel, results),
+  );
   let pricedOn = null;
 
   /** A new model or market is priced at once. */

@@ -21,7 +21,12 @@ function seriesOf({ models, market, simulation }, { scale }) {
       error: scaled(error, scale * ERRORS_IN_A_BAR),
     }));
   const lines = models.map(({ type, points }, index) => {
-    return { name: MODELS[type].name, colour: colourOf(type), shape: index ? "thin-line" : "line", points: drawn(points) };
+    return {
+      name: MODELS[type].name,
+      colour: colourOf(type),
+      shape: index ? "thin-line" : "line",
+      points: drawn(points),
+    };
   });
   return [
     ...lines,
@@ -56,7 +61,12 @@ export function createDisplay(tools, above) {
   const [key, table, mapped, warnings] = Array.from({ length: 4 }, () => el("div"));
   chart.element.classList.add("tall");
   const chartPanel = panel(title, tools, above, key, chart.element, warnings);
-  const details = el("div", { class: "pair" }, panel(tableTitle, null, table), panel("Mapped parameters", null, mapped));
+  const details = el(
+    "div",
+    { class: "pair" },
+    panel(tableTitle, null, table),
+    panel("Mapped parameters", null, mapped),
+  );
 
   function show(smile) {
     const { swap, terms, models } = smile;
@@ -66,7 +76,12 @@ export function createDisplay(tools, above) {
     const marker = { x: swap.forward * 100, label: `Forward ${percent(swap.forward)}%` };
     title.textContent = name;
     fill(tableTitle, MODELS[models[0].type].name, el("small", {}, ` ${unit.title}`));
-    chart.show(series, { label: `The smile of the ${name}`, xTitle: "Strike (%)", yTitle: unit.title, marker });
+    chart.show(series, {
+      label: `The smile of the ${name}`,
+      xTitle: "Strike (%)",
+      yTitle: unit.title,
+      marker,
+    });
     fill(key, legend(series));
     fill(table, tableOf(smile, unit));
     fill(mapped, models.filter((model) => model.swap.mapped).map(mappedModel));

@@ -7,7 +7,8 @@ import { converterFor, pricedPoints } from "./vols.js";
 
 const about = (subject, warnings) => warnings.map((warning) => ({ ...warning, subject }));
 const asWarnings = (faults) => faults.map(({ message }) => ({ code: "unpriceable", message }));
-const itemFaults = (answer) => answer.results.filter(({ error }) => error).map(({ error }) => itemFault(error));
+const itemFaults = (answer) =>
+  answer.results.filter(({ error }) => error).map(({ error }) => itemFault(error));
 
 async function modelSmile(type, request, strip, signal) {
   const answer = await postOnce("price", request, { signal });
@@ -23,7 +24,9 @@ async function modelSmile(type, request, strip, signal) {
  */
 export async function gatherSmile({ types, strip, mapping, blackShift, simulated }, signal) {
   const requests = types.map((type) => approximationRequest(type, strip, mapping));
-  const outcomes = await Promise.allSettled(types.map((type, index) => modelSmile(type, requests[index], strip, signal)));
+  const outcomes = await Promise.allSettled(
+    types.map((type, index) => modelSmile(type, requests[index], strip, signal)),
+  );
   if (outcomes[0].reason) throw outcomes[0].reason;
   const models = outcomes.flatMap(({ value }) => value ?? []);
   const { swap } = models[0];
@@ -35,7 +38,10 @@ export async function gatherSmile({ types, strip, mapping, blackShift, simulated
   for (const model of models) model.points = await converted(model.points);
 
   const warnings = [
-    outcomes.map(({ value, reason }, index) => value?.warnings ?? about(MODELS[types[index]].name, asWarnings(faultsOf(reason)))),
+    outcomes.map(
+      ({ value, reason }, index) =>
+        value?.warnings ?? about(MODELS[types[index]].name, asWarnings(faultsOf(reason))),
+    ),
     simulated ? about("Monte Carlo", [...simulated.warnings, ...asWarnings(itemFaults(simulated))]) : [],
     converter.warnings,
   ].flat(2);

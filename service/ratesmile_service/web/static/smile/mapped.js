@@ -19,7 +19,10 @@ const valueText = (value) => rangeText([value.times ? value.values : value].flat
 
 export function mappedModel({ type, swap }) {
   const { type: mappedType, times, ...parameters } = swap.mapped;
-  const pairs = Object.entries(parameters).map(([name, value]) => [name.replaceAll("_", " "), valueText(value)]);
+  const pairs = Object.entries(parameters).map(([name, value]) => [
+    name.replaceAll("_", " "),
+    valueText(value),
+  ]);
   const title = `${MODELS[type].name} → ${NAMES[mappedType] ?? mappedType}`;
   return el("div", { class: `mapped ${colourOf(type)}` }, el("h3", {}, title), figures(pairs, "small"));
 }

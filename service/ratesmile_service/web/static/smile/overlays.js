@@ -6,7 +6,10 @@ import { describeOrigin, typesInUse, workspace } from "../state/workspace.js";
 import { checkbox } from "../widgets/fields.js";
 
 export function createOverlays(onChange) {
-  const boxes = Object.entries(MODELS).map(([type, { name }]) => ({ type, ...checkbox(name, false, onChange) }));
+  const boxes = Object.entries(MODELS).map(([type, { name }]) => ({
+    type,
+    ...checkbox(name, false, onChange),
+  }));
   for (const { type, element } of boxes) element.classList.add("chip", colourOf(type));
   const element = el(
     "div",

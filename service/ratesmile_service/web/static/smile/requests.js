@@ -17,8 +17,11 @@ const roundedBp = (offset) => Number((offset * 1e4).toFixed(6));
 export function stripOf(span) {
   const { place, quotes, market } = workspace;
   const [expiry, tenor] = [typedValue(place.expiry), typedValue(place.tenor)];
-  const isSame = (a, b) => Math.abs(yearsOf(a, market.valuation_date) - yearsOf(b, market.valuation_date)) < 1e-3;
-  const quoted = swaptionsOf(quotes).filter((quote) => isSame(quote.expiry, expiry) && isSame(quote.tenor, tenor));
+  const isSame = (a, b) =>
+    Math.abs(yearsOf(a, market.valuation_date) - yearsOf(b, market.valuation_date)) < 1e-3;
+  const quoted = swaptionsOf(quotes).filter(
+    (quote) => isSame(quote.expiry, expiry) && isSame(quote.tenor, tenor),
+  );
 
   const points = new Map();
   for (let step = -POINTS_EACH_SIDE; step <= POINTS_EACH_SIDE; step++) {
@@ -37,7 +40,12 @@ export function stripOf(span) {
 function request(type, terms, points, method) {
   // Out of the money, where a price says most about its vol.
   const sideOf = (strike) => (offsetOf(strike) < 0 ? "receiver" : "payer");
-  const instruments = points.map(({ strike }) => ({ type: "swaption", ...terms, strike, side: sideOf(strike) }));
+  const instruments = points.map(({ strike }) => ({
+    type: "swaption",
+    ...terms,
+    strike,
+    side: sideOf(strike),
+  }));
   return { market: workspace.market, model: modelOf(type), instruments, method };
 }
 

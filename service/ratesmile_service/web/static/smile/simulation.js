@@ -34,6 +34,12 @@ export function createSimulation(requestFor, onAnswer) {
   }
 
   const copy = copyCurlButton(() => ["price", requestFor(paths.value())]);
-  const row = el("div", { class: "actions" }, paths.element, button("Simulate", run, { class: "primary" }), copy);
+  const row = el(
+    "div",
+    { class: "actions" },
+    paths.element,
+    button("Simulate", run, { class: "primary" }),
+    copy,
+  );
   return { element: group("Monte Carlo", row, runner.element, faults), currentAnswer };
 }

@@ -1,7 +1,7 @@
 // A slider and a field for each parameter of the chosen model.
 
 import { el, fill } from "../base/dom.js";
-import { typedValue } from "../base/units.js";
+import { decimalOf, typedValue } from "../base/units.js";
 import { PER_UNIT } from "../state/catalogue.js";
 import { mean, parametersOf } from "../state/parameters.js";
 import { setMoves, workspace } from "../state/workspace.js";
@@ -17,7 +17,8 @@ function slider(type, parameter, values) {
 
   function move(text) {
     const value = typedValue(text);
-    const target = typeof value === "number" ? Number((value / scale).toPrecision(12)) : value;
+    const decimal = typeof value === "number" ? value / scale : decimalOf(value);
+    const target = Number.isNaN(decimal) ? value : Number(decimal.toPrecision(12));
     setMoves(type, { ...workspace.slots[type].moves, [path]: target });
   }
 
@@ -31,8 +32,7 @@ function slider(type, parameter, values) {
     oninput: () => move(range.value),
   });
   const remark = [varies && "mean", unit].filter(Boolean).join(", ");
-  const element = field([label, remark && el("small", {}, ` ${remark}`)], input, `/model/${path}`);
-  element.classList.add("slider");
+  const element = field([label, remark && el("small", {}, ` ${remark}`)], input, `/model/${path}`, "slider");
   element.append(range);
 
   function show(moves) {
@@ -56,7 +56,10 @@ export function createSliders() {
     if (base !== shown) {
       shown = base;
       sliders = parametersOf(base).map(([parameter, values]) => slider(base.type, parameter, values));
-      fill(element, sliders.map((item) => item.element));
+      fill(
+        element,
+        sliders.map((item) => item.element),
+      );
     }
     for (const item of sliders) item.show(moves);
   }

@@ -28,26 +28,54 @@ function placeField(label, name, axis) {
     const times = cubeOf(swaptionsOf(workspace.quotes).map(placeOf), workspace.market.valuation_date)[axis];
     return times.length ? times : USUAL_TIMES;
   }
-  return timeStepper(label, `/instruments/${name}`, quotedTimes, (text) => update({ place: { ...workspace.place, [name]: text } }));
+  return timeStepper(label, `/instruments/${name}`, quotedTimes, (text) =>
+    update({ place: { ...workspace.place, [name]: text } }),
+  );
 }
 
 export function createSmileView() {
   const model = createModelSelect();
-  const [expiry, tenor] = [placeField("Expiry", "expiry", "expiries"), placeField("Tenor", "tenor", "tenors")];
-  const span = select(SPANS.map((bp) => [bp, `±${bp} bp`]), 200, refresh);
-  const mapping = select([["refined", "Refined"], ["paper", "The paper's"]], "refined", refresh);
-  const kind = segmented("Kind of vol", [["normal", "Normal"], ["black", "Black"]], refresh);
+  const [expiry, tenor] = [
+    placeField("Expiry", "expiry", "expiries"),
+    placeField("Tenor", "tenor", "tenors"),
+  ];
+  const span = select(
+    SPANS.map((bp) => [bp, `±${bp} bp`]),
+    200,
+    refresh,
+  );
+  const mapping = select(
+    [
+      ["refined", "Refined"],
+      ["paper", "The paper's"],
+    ],
+    "refined",
+    refresh,
+  );
+  const kind = segmented(
+    "Kind of vol",
+    [
+      ["normal", "Normal"],
+      ["black", "Black"],
+    ],
+    refresh,
+  );
   const shift = textInput("0%", { onchange: refresh });
-  const shiftField = field("Black shift", shift, "/options/shift");
+  const shiftField = field("Black shift", shift, "/options/shift", "inline");
   const sliders = createSliders();
   const reset = button("Reset", () => setMoves(workspace.chosen, {}), { class: "quiet corner" });
   const overlays = createOverlays(refresh);
   const loader = createModelLoader();
   const strip = () => stripOf(Number(span.value));
-  const simulation = createSimulation((paths) => simulationRequest(workspace.chosen, strip(), paths), refresh);
+  const simulation = createSimulation(
+    (paths) => simulationRequest(workspace.chosen, strip(), paths),
+    refresh,
+  );
 
-  shiftField.classList.add("inline");
-  const copy = copyCurlButton(() => ["price", approximationRequest(workspace.chosen, strip(), mapping.value)]);
+  const copy = copyCurlButton(() => [
+    "price",
+    approximationRequest(workspace.chosen, strip(), mapping.value),
+  ]);
   const tools = el("div", { class: "actions" }, shiftField, kind.element, copy);
   const display = createDisplay(tools, [overlays.element, otherFaults()]);
 

@@ -5,7 +5,12 @@ import { postOnce } from "../api/client.js";
 /** The points of a price answer, by rising strike. */
 export function pricedPoints(points, answer) {
   return answer.results
-    .map(({ strike, normal_vol: vol, normal_vol_std_error: error }, index) => ({ point: points[index], strike, vol, error }))
+    .map(({ strike, normal_vol: vol, normal_vol_std_error: error }, index) => ({
+      point: points[index],
+      strike,
+      vol,
+      error,
+    }))
     .filter(({ strike }) => Number.isFinite(strike))
     .sort((a, b) => a.strike - b.strike);
 }
@@ -42,7 +47,9 @@ export async function converterFor(swap, market, signal) {
   async function marketPoints(priced) {
     const quoted = priced.filter(({ point }) => point.quote);
     const others = quoted.filter(({ point }) => point.quote.normal_vol == null);
-    const results = await implied(others.map(({ point, strike }) => ({ strike, ...quotedOption(point.quote, strike, swap) })));
+    const results = await implied(
+      others.map(({ point, strike }) => ({ strike, ...quotedOption(point.quote, strike, swap) })),
+    );
     return quoted.map((item) => {
       const vol = item.point.quote.normal_vol ?? results[others.indexOf(item)].normal_vol;
       return { point: item.point, strike: item.strike, vol };

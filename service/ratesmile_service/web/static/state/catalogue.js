@@ -30,7 +30,13 @@ export const MODELS = {
     name: "SABR/LMM",
     strategies: ["global", "coterminal", "bootstrap"],
     canFitShift: true,
-    parameters: [level("g", "Volatility g", 10, 250, 0.5, "bp"), BETA, level("nu", "Vol of vol ν", 0, 1.5, 0.01), DECAY, SHIFT],
+    parameters: [
+      level("g", "Volatility g", 10, 250, 0.5, "bp"),
+      BETA,
+      level("nu", "Vol of vol ν", 0, 1.5, 0.01),
+      DECAY,
+      SHIFT,
+    ],
   },
   rebonato_lmm: {
     name: "Rebonato LMM-SABR",
@@ -74,6 +80,7 @@ export const MODELS = {
   sabr_cube: {
     name: "SABR cube",
     strategies: ["smiles"],
+    canFitShift: true,
     isQuotedSmile: true, // it has no grid, and cannot be simulated
     parameters: [
       level("nodes/atm_normal_vol", "At-the-money vol", 10, 250, 0.5, "bp"),
@@ -84,8 +91,16 @@ export const MODELS = {
     ],
   },
   // These two cannot be fitted, but a file may hold one.
-  bachelier: { name: "Bachelier", isQuotedSmile: true, parameters: [level("vol", "Normal vol", 10, 250, 0.5, "bp")] },
-  black: { name: "Black", isQuotedSmile: true, parameters: [level("vol", "Black vol", 1, 100, 0.1, "%"), SHIFT] },
+  bachelier: {
+    name: "Bachelier",
+    isQuotedSmile: true,
+    parameters: [level("vol", "Normal vol", 10, 250, 0.5, "bp")],
+  },
+  black: {
+    name: "Black",
+    isQuotedSmile: true,
+    parameters: [level("vol", "Black vol", 1, 100, 0.1, "%"), SHIFT],
+  },
 };
 
 export const CONVENTIONS = ["USD-SOFR", "EUR-ESTR", "EUR-EURIBOR-6M", "GBP-SONIA", "JPY-TONA", "CHF-SARON"];

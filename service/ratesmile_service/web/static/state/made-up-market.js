@@ -17,6 +17,9 @@ export async function openMadeUpMarket() {
   }
   const models = await (await pageFile("made-up/models.json")).json();
   const { market, quotes } = workspace;
-  const slots = models.map((base) => [base.type, { base, moves: {}, origin: "example values", market, quotes }]);
+  const slots = models.map((base) => [
+    base.type,
+    { base, moves: {}, origin: "example values", market, quotes },
+  ]);
   update({ slots: Object.fromEntries(slots) });
 }

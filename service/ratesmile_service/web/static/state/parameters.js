@@ -50,7 +50,9 @@ export function withMoves(model, moves) {
     const target = moves[parameter.path];
     if (target === undefined) return moved;
     const change =
-      typeof target === "number" ? changeTowards(target, valuesOf(model, parameter), parameter.bounds) : () => target;
+      typeof target === "number"
+        ? changeTowards(target, valuesOf(model, parameter), parameter.bounds)
+        : () => target;
     return changed(withFallback(moved, parameter), parameter.path.split("/"), change);
   }, model);
 }

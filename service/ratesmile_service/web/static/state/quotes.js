@@ -12,7 +12,8 @@ export function placeOf(quote) {
   return { expiry, tenor: quote.type === "swaption" ? tenor : `${tenor} ${quote.type}` };
 }
 
-export const swaptionsOf = (quotes) => quotes.filter((quote) => quote.type === "swaption" && quote.tenor != null);
+export const swaptionsOf = (quotes) =>
+  quotes.filter((quote) => quote.type === "swaption" && quote.tenor != null);
 
 export const isAtTheMoney = (quote) => offsetOf(quote.strike) === 0;
 
@@ -20,8 +21,14 @@ export const isAtTheMoney = (quote) => offsetOf(quote.strike) === 0;
 export function cubeOf(items, today) {
   const cells = Map.groupBy(items, ({ expiry, tenor }) => `${expiry} ${tenor}`);
   return {
-    expiries: sortedLabels(items.map(({ expiry }) => expiry), today),
-    tenors: sortedLabels(items.map(({ tenor }) => tenor), today),
+    expiries: sortedLabels(
+      items.map(({ expiry }) => expiry),
+      today,
+    ),
+    tenors: sortedLabels(
+      items.map(({ tenor }) => tenor),
+      today,
+    ),
     at: (expiry, tenor) => cells.get(`${expiry} ${tenor}`) ?? [],
   };
 }

@@ -25,12 +25,17 @@ export function update(changes) {
 /** The changes that make an imported curve, or imported quotes, the ones in use. */
 export function sourceChanges(kind, value, source) {
   const sources = { ...workspace.sources, [kind]: source };
-  return kind === "quotes" ? { sources, quotes: value } : { sources, market: { ...workspace.market, [kind]: value } };
+  return kind === "quotes"
+    ? { sources, quotes: value }
+    : { sources, market: { ...workspace.market, [kind]: value } };
 }
 
 /** The changes that put a model in its type's slot, and choose it. A fit passes its market and its used quotes. */
 export function modelChanges(base, origin, fit = {}) {
-  return { slots: { ...workspace.slots, [base.type]: { base, moves: {}, origin, ...fit } }, chosen: base.type };
+  return {
+    slots: { ...workspace.slots, [base.type]: { base, moves: {}, origin, ...fit } },
+    chosen: base.type,
+  };
 }
 
 export function setMoves(type, moves) {
@@ -50,13 +55,17 @@ export const isCurrentMarket = (market) => JSON.stringify(market) === JSON.strin
 export function describeOrigin(type) {
   const { origin, market, moves } = workspace.slots[type];
   const isBehind = market && !isCurrentMarket(market);
-  return origin + (isBehind ? ", for another market" : "") + (Object.keys(moves).length ? ", then moved" : "");
+  return (
+    origin + (isBehind ? ", for another market" : "") + (Object.keys(moves).length ? ", then moved" : "")
+  );
 }
 
 export function describeMarket() {
   const { market, quotes, sources } = workspace;
   const inUse = [sources.curve, sources.projection_curve, sources.quotes].filter(Boolean);
-  const names = inUse.every(({ isMadeUp }) => isMadeUp) ? ["Made-up market"] : new Set(inUse.map(({ name }) => name));
+  const names = inUse.every(({ isMadeUp }) => isMadeUp)
+    ? ["Made-up market"]
+    : new Set(inUse.map(({ name }) => name));
   return [[...names].join(" + "), counted(quotes.length, "quote"), market.valuation_date, market.conventions]
     .filter(Boolean)
     .join(" · ");

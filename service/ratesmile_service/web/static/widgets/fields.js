@@ -2,16 +2,25 @@
 
 import { el, fill, newId } from "../base/dom.js";
 
-/** `pointer` is the part of the request that the control sets. A refusal of that part is shown here. */
-export function field(label, control, pointer = null) {
+/**
+ * `pointer` is the part of the request that the control sets. A refusal of that part is shown here.
+ * `kind` is a class: "inline", "slider", or "broad" for a field that sets many things, whose refusals must say which.
+ */
+export function field(label, control, pointer = null, kind = "") {
   control.id ||= newId();
-  return el("div", { class: "field", "data-pointer": pointer }, el("label", { for: control.id }, label), control);
+  return el(
+    "div",
+    { class: `field ${kind}`, "data-pointer": pointer },
+    el("label", { for: control.id }, label),
+    control,
+  );
 }
 
 export const textInput = (value, attributes = {}) =>
   el("input", { type: "text", value, spellcheck: "false", autocomplete: "off", ...attributes });
 
-export const button = (label, onclick, attributes = {}) => el("button", { type: "button", onclick, ...attributes }, label);
+export const button = (label, onclick, attributes = {}) =>
+  el("button", { type: "button", onclick, ...attributes }, label);
 
 /** Options are values, or [value, label] pairs. The choice stays if it is still among them. */
 export function setOptions(control, options, wanted = control.value) {
@@ -19,9 +28,15 @@ export function setOptions(control, options, wanted = control.value) {
   const shown = [...control.options].map((option) => [option.value, option.text]);
   // Rebuilding a list would close it under the user's hand.
   if (JSON.stringify(pairs) !== JSON.stringify(shown)) {
-    fill(control, pairs.map(([value, label]) => el("option", { value }, label)));
+    fill(
+      control,
+      pairs.map(([value, label]) => el("option", { value }, label)),
+    );
   }
-  control.selectedIndex = Math.max(pairs.findIndex(([value]) => value === String(wanted)), 0);
+  control.selectedIndex = Math.max(
+    pairs.findIndex(([value]) => value === String(wanted)),
+    0,
+  );
   return control;
 }
 
@@ -36,7 +51,8 @@ export function form(attributes, onSubmit, ...content) {
   return el("form", { ...attributes, onsubmit }, content);
 }
 
-export const group = (title, ...content) => el("fieldset", { class: "stack" }, el("legend", {}, title), content);
+export const group = (title, ...content) =>
+  el("fieldset", { class: "stack" }, el("legend", {}, title), content);
 
 export function checkbox(label, checked, onchange) {
   const input = el("input", { type: "checkbox", checked, onchange });
@@ -60,5 +76,10 @@ export function filePicker(label, onFiles, attributes = {}) {
     input.value = ""; // or the same file could not be chosen again
     if (files.length) onFiles(files);
   });
-  return el("span", {}, button(label, () => input.click()), input);
+  return el(
+    "span",
+    {},
+    button(label, () => input.click()),
+    input,
+  );
 }

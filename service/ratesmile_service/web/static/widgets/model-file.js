@@ -20,7 +20,13 @@ export function downloadButton(currentModel) {
   });
 }
 
-export const looksLikeModel = async (file) => /^\s*\{/.test(await file.slice(0, 200).text().catch(() => ""));
+export const looksLikeModel = async (file) =>
+  /^\s*\{/.test(
+    await file
+      .slice(0, 200)
+      .text()
+      .catch(() => ""),
+  );
 
 /** The file may also be a whole request, or a calibration's answer. The service judges the model. */
 async function readModel(file, signal) {
@@ -54,7 +60,10 @@ export function createModelLoader() {
     } catch (error) {
       if (signal.aborted) return;
       const named = ({ pointer, message }) => [file.name, pointer, message].filter(Boolean).join(": ");
-      showFaults(outcome, faultsOf(error).map((fault) => ({ pointer: "", message: named(fault) })));
+      showFaults(
+        outcome,
+        faultsOf(error).map((fault) => ({ pointer: "", message: named(fault) })),
+      );
     }
   }
 

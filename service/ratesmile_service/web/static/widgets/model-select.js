@@ -9,11 +9,14 @@ export function createModelSelect() {
   const control = select([], "", () => update({ chosen: control.value }));
   const origin = el("span", { class: "note origin" });
   const element = field("Model", control);
-  element.classList.add("model-select");
   element.append(origin);
 
   function refresh() {
-    setOptions(control, typesInUse().map((type) => [type, MODELS[type].name]), workspace.chosen);
+    setOptions(
+      control,
+      typesInUse().map((type) => [type, MODELS[type].name]),
+      workspace.chosen,
+    );
     origin.textContent = describeOrigin(workspace.chosen);
   }
 

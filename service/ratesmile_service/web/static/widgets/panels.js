@@ -16,8 +16,17 @@ export function figures(pairs, kind = "") {
 /** A column is [heading, cell, class], where `cell` turns a row into content. One that is false is left out. */
 export function dataTable(label, allColumns, rows, total = null) {
   const columns = allColumns.filter(Boolean);
-  const head = el("tr", {}, columns.map(([heading, , kind]) => el("th", { scope: "col", class: kind }, heading)));
-  const line = (row) => el("tr", {}, columns.map(([, cell, kind]) => el("td", { class: kind }, cell(row))));
+  const head = el(
+    "tr",
+    {},
+    columns.map(([heading, , kind]) => el("th", { scope: "col", class: kind }, heading)),
+  );
+  const line = (row) =>
+    el(
+      "tr",
+      {},
+      columns.map(([, cell, kind]) => el("td", { class: kind }, cell(row))),
+    );
   const table = el(
     "table",
     { class: "data", "aria-label": label },

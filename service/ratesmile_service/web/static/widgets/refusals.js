@@ -35,7 +35,7 @@ export function showFaults(root, faults) {
   for (const { pointer, message } of faults) {
     const place = placeFor(root, pointer) ?? root;
     const control = place.matches(".field") ? place.querySelector("input, select, textarea") : null;
-    const text = pointer && !control ? `${pointer}: ${message}` : message;
+    const text = pointer && (!control || place.matches(".broad")) ? `${pointer}: ${message}` : message;
     const shown = [...place.querySelectorAll(":scope > .fault")];
     // A slider's fault comes once for each of its values.
     if (control ? shown.length : shown.some((fault) => fault.textContent === text)) continue;

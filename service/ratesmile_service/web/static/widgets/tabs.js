@@ -12,10 +12,18 @@ export function createTabs(list, container, views) {
   let current = null;
 
   const tabs = names.map((name) =>
-    button(name, () => show(name), { role: "tab", id: `tab-${slug(name)}`, "aria-controls": `view-${slug(name)}` }),
+    button(name, () => show(name), {
+      role: "tab",
+      id: `tab-${slug(name)}`,
+      "aria-controls": `view-${slug(name)}`,
+    }),
   );
   const panels = names.map((name, index) =>
-    el("div", { role: "tabpanel", id: `view-${slug(name)}`, "aria-labelledby": tabs[index].id }, views[name].element),
+    el(
+      "div",
+      { role: "tabpanel", id: `view-${slug(name)}`, "aria-labelledby": tabs[index].id },
+      views[name].element,
+    ),
   );
   list.append(...tabs);
   container.append(...panels);

@@ -19,7 +19,12 @@ function group([code, warnings]) {
     " ",
     first,
     others.length > 0 &&
-      el("details", {}, el("summary", {}, `${others.length} more`), others.map((text) => el("p", {}, text))),
+      el(
+        "details",
+        {},
+        el("summary", {}, `${others.length} more`),
+        others.map((text) => el("p", {}, text)),
+      ),
   );
 }
 
