@@ -22,14 +22,11 @@ _ROWS = "table => [...table.rows].map(row => [...row.cells].map(cell => cell.inn
 
 
 @contextlib.contextmanager
-def opened(browser, client, **options):
+def new_page(browser, **options):
     permissions = ["clipboard-read", "clipboard-write"]
     with browser.new_context(**{"viewport": LAPTOP, "permissions": permissions, **options}) as context:
         context.set_default_timeout(PATIENCE * 1000)
-        bench = Bench(context.new_page(), client)
-        yield bench
-    assert bench.errors == []
-    assert [url for url in bench.urls if not url.removeprefix("blob:").startswith(bench.home)] == []
+        yield context.new_page()
 
 
 class Bench:
@@ -41,8 +38,16 @@ class Bench:
         page.on("console", lambda line: line.type == "error" and self.errors.append(line.text))
         page.on("pageerror", lambda error: self.errors.append(str(error)))
         page.context.on("request", lambda request: self.urls.append(request.url))
-        page.goto(self.home)
         self.view = page.locator("[role=tabpanel]:not([hidden])")
+
+    @contextlib.contextmanager
+    def opened(self):
+        self.errors, self.urls = [], []
+        self.page.goto(self.home)
+        yield self
+        self.page.unroute_all()
+        assert self.errors == []
+        assert [url for url in self.urls if not url.removeprefix("blob:").startswith(self.home)] == []
 
     def show(self, name):
         self.page.get_by_role("tab", name=name).click()
@@ -86,7 +91,7 @@ class Bench:
         return box.locator(f"#{control.get_attribute('aria-describedby')}").inner_text()
 
     def table(self, name):
-        headings, *rows = self.view.get_by_role("table", name=name).evaluate(_ROWS)
+        headings, *rows = self.view.locator(f"table[aria-label='{name}']").evaluate(_ROWS)
         return [dict(zip(headings, row, strict=True)) for row in rows]
 
     def figure(self, name):

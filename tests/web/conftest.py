@@ -43,14 +43,29 @@ def browser(browser_path):
 @pytest.fixture
 def open_bench(browser):
     """Opens the page on a client's server. The test fails on a console error or a request to elsewhere."""
-    from tests.web.bench import opened
+    from tests.web.bench import Bench, new_page
 
     with contextlib.ExitStack() as stack:
-        yield lambda client, **options: stack.enter_context(opened(browser, client, **options))
+
+        def open_on(client, **options):
+            page = stack.enter_context(new_page(browser, **options))
+            return stack.enter_context(Bench(page, client).opened())
+
+        yield open_on
+
+
+@pytest.fixture(scope="module")
+def tab(browser, service):
+    """Shared, since a new tab costs more than most tests. Loading the page again forgets everything."""
+    from tests.web.bench import Bench, new_page
+
+    with new_page(browser) as page:
+        yield Bench(page, service)
 
 
 @pytest.fixture
-def bench(open_bench, service):
-    page = open_bench(service)
-    page.settled()
-    return page
+def bench(tab):
+    """The page with its first smile drawn, under the same checks."""
+    with tab.opened():
+        tab.settled()
+        yield tab

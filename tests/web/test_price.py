@@ -36,7 +36,7 @@ def test_prices_errors_and_bars_are_the_services(book):
     rows = book.table("Prices")
     for row, result in zip(rows, [*answer["results"], answer["total"]], strict=True):
         assert result["price"] == shown(row["Price"])
-        assert result["std_error"] == shown(row["± s.e."])
+        assert result["std_error"] == shown(row["s.e."])
         assert result["parallel_delta"] == shown(row["Delta (per bp)"])
     assert answer["results"][0]["upper_bound"] == shown(rows[0]["Method"].partition("Upper bound")[2])
 

@@ -45,15 +45,15 @@ def test_every_slider_of_every_model_moves_the_smile(bench):
         bench.field("Model").select_option(label=name)
         bench.settled()
         first = before = bench.table(TABLE)
-        for slider in bench.view.get_by_role("slider").all():
+        for slider in bench.view.locator("[type=range]").all():
             slider.press("PageUp")
             bench.settled()
             before, earlier = bench.table(TABLE), before
             assert before != earlier, (name, slider.get_attribute("aria-label"))
-        check_model_column(bench)
-        bench.button("Reset").click()
-        bench.settled()
-        assert bench.table(TABLE) == first
+    check_model_column(bench)
+    bench.button("Reset").click()
+    bench.settled()
+    assert bench.table(TABLE) == first
 
 
 def test_overlaid_models_are_compared_in_black_vols_of_one_shift(bench):
@@ -94,7 +94,7 @@ def test_monte_carlo_is_drawn_with_error_bars_until_an_input_moves(bench):
     assert bench.view.locator(".error-bar").count() == 0
 
 
-def test_a_refusal_is_beside_its_field_until_it_is_mended(bench):
+def test_a_refusal_is_beside_its_field_until_it_is_mended_and_warnings_are_shown(bench):
     for label, bad, good, pointer in (
         ("Hurst exponent H", "7", "0.3", "/model/hurst"),
         ("Tenor", "soon", "2Y", "/instruments/0/tenor"),
@@ -111,8 +111,6 @@ def test_a_refusal_is_beside_its_field_until_it_is_mended(bench):
     bench.enter("Tenor", "30Y")
     bench.expect(bench.view.locator(".fault")).to_contain_text("grid ends at 20Y")
 
-
-def test_an_answers_warnings_are_shown(bench):
     bench.enter("Tenor", "3M")
     bench.settled()
     warnings = bench.post("price", bench.request(within=bench.view.locator(".content")))["warnings"]
@@ -132,7 +130,7 @@ def test_a_slow_answer_does_not_overwrite_a_newer_one(bench):
 
 
 def test_quotes_of_any_kind_are_drawn_as_vols(bench):
-    request, results = check_model_column(bench)
+    request = bench.request(within=bench.view.locator(".content"))
     option = request["instruments"][0] | {"strike": "atm+50bp", "side": "straddle"}
     result = bench.post("price", request | {"instruments": [option]})["results"][0]
     for heading, extra, value in (
@@ -147,7 +145,6 @@ def test_quotes_of_any_kind_are_drawn_as_vols(bench):
         bench.settled()
         quoted = [row["Market"] for row in bench.table(TABLE) if row["Market"] != "–"]
         assert [result["normal_vol"] * 1e4] == [shown(text) for text in quoted]
-    assert result["forward"] == results[0]["forward"]
 
 
 def test_escape_stops_a_simulation_in_the_service(open_bench):

@@ -69,7 +69,8 @@ export function createSourceCard(kind) {
     warnings,
     options.element,
   );
-  let file = workspace.sources[kind]?.file; // the last one offered, which the options apply to even if it was refused
+  // The last one offered, which the options apply to even if it was refused.
+  let file = workspace.sources[kind]?.file;
   let running = null;
   options.set(workspace.sources[kind]?.options ?? {});
 

@@ -7,7 +7,7 @@ import { isCurrentMarket, modelChanges, update, workspace } from "../state/works
 import { copyCurlButton } from "../widgets/copy-curl.js";
 import { form, group } from "../widgets/fields.js";
 import { createModelLoader } from "../widgets/model-file.js";
-import { otherFaults, showFaults } from "../widgets/refusals.js";
+import { otherFaults, revealFaults } from "../widgets/refusals.js";
 import { createRunner } from "../widgets/runner.js";
 import { createIntake } from "./intake.js";
 import { createPreview } from "./preview.js";
@@ -24,7 +24,7 @@ export function createCalibrateView(showSmileView) {
   const settings = createSettings(refresh);
   const loader = createModelLoader();
   const [preview, report] = [createPreview(), createReport(showSmileView)];
-  const runner = createRunner((faults) => showFaults(controls, faults));
+  const runner = createRunner((faults) => revealFaults(controls, faults));
   const fits = new Map(); // the last of each type
   let latest = null;
   const isCurrent = ({ request, quotes }) => quotes === workspace.quotes && isCurrentMarket(request.market);
@@ -33,7 +33,7 @@ export function createCalibrateView(showSmileView) {
     try {
       return ["calibrate", settings.request()];
     } catch (error) {
-      showFaults(controls, faultsOf(error));
+      revealFaults(controls, faultsOf(error));
       return null;
     }
   }

@@ -17,11 +17,11 @@ function methodText({ method, paths }) {
 
 function remarks(result, money) {
   const { exercises, exercise_probabilities: chances, upper_bound: upper } = result;
+  const chanceText = (time, index) => `${timeLabel(time)}\u00a0${percent(chances[index], 0)}%`;
   const lines = [
     methodText(result),
     Number.isFinite(upper) && `Upper bound ${money(upper)} ± ${money(result.upper_bound_std_error)}`,
-    chances &&
-      `Exercised ${exercises.map((time, index) => `${timeLabel(time)}\u00a0${percent(chances[index], 0)}%`).join(", ")}`,
+    chances && `Exercised ${exercises.map(chanceText).join(", ")}`,
   ];
   return lines.filter(Boolean).map((line) => el("div", {}, line));
 }
@@ -63,7 +63,7 @@ export function resultsTable(prices, deltas, vegas) {
   const columns = [
     ["Trade", (row) => row.name, "text name"],
     ["Price", (row) => money(row.price), "strong"],
-    ["± s.e.", (row) => (row.std_error ? money(row.std_error) : MISSING)],
+    ["s.e.", (row) => (row.std_error ? money(row.std_error) : MISSING)],
     ["Delta (per bp)", (row) => perBp(row.delta)],
     ["Strike (%)", ofTrade((row) => percent(row.strike))],
     ["Forward (%)", ofTrade((row) => percent(row.forward))],

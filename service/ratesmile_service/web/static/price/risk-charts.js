@@ -40,7 +40,8 @@ export function createRiskCharts() {
 
   function drawOne(chart, title, name, bars, axes, isByTime = true) {
     const total = bars.reduce((sum, bar) => sum + bar.value, 0);
-    fill(title, name, isByTime && el("small", {}, ` ${moneyFormat([total])(total)} per bp in all`));
+    const money = moneyFormat(bars.map((bar) => bar.value));
+    fill(title, name, isByTime && el("small", {}, ` ${money(total)} per bp in all`));
     chart.show(isByTime ? trimmed(bars) : bars, { label: `${name} by bucket`, ...axes });
   }
 

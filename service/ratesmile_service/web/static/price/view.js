@@ -6,7 +6,7 @@ import { modelOf, workspace } from "../state/workspace.js";
 import { copyCurlButton } from "../widgets/copy-curl.js";
 import { form } from "../widgets/fields.js";
 import { panel } from "../widgets/panels.js";
-import { otherFaults, showFaults } from "../widgets/refusals.js";
+import { otherFaults, revealFaults } from "../widgets/refusals.js";
 import { createRunner } from "../widgets/runner.js";
 import { warningList, withSubjects } from "../widgets/warnings.js";
 import { createBook } from "./book.js";
@@ -16,7 +16,7 @@ import { createSettings } from "./settings.js";
 
 export function createPriceView() {
   const [book, settings, charts] = [createBook(edited), createSettings(edited), createRiskCharts()];
-  const runner = createRunner((faults) => showFaults(element, faults));
+  const runner = createRunner((faults) => revealFaults(element, faults));
   const [table, warnings] = [el("div"), el("div")];
   const staleNote = el("span", { class: "stale-note", role: "status" });
   const results = el(

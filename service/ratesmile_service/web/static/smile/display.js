@@ -13,6 +13,8 @@ const NORMAL = { scale: 1e4, title: "Normal vol (bp)" };
 const BLACK = { scale: 100, title: "Black vol (%)" };
 const ERRORS_IN_A_BAR = 2;
 
+const offsetText = (bp) => signed(bp, Math.abs(bp - Math.round(bp)) < 0.05 ? 0 : 1);
+
 function seriesOf({ models, market, simulation }, { scale }) {
   const drawn = (points) =>
     points.map(({ strike, vol, error }) => ({
@@ -42,7 +44,7 @@ function tableOf({ swap, models, market, simulation }, { scale }) {
   const gap = (a, b) => signed(scaled(difference(a, b), scale), 2);
   const [isQuoted, isSimulated] = [market.length > 0, simulation.length > 0];
   const columns = [
-    ["Offset (bp)", (row) => signed((row.strike - swap.forward) * 1e4)],
+    ["Offset (bp)", (row) => offsetText((row.strike - swap.forward) * 1e4)],
     ["Strike (%)", (row) => percent(row.strike)],
     ["Model", (row) => vol(row.vol)],
     isQuoted && ["Market", (row) => vol(at(market, row).vol)],

@@ -4,7 +4,7 @@ import { el, fill, newId } from "../base/dom.js";
 
 /**
  * `pointer` is the part of the request that the control sets. A refusal of that part is shown here.
- * `kind` is a class: "inline", "slider", or "broad" for a field that sets many things, whose refusals must say which.
+ * `kind` is a class: "inline", "slider", or "broad" for one that sets many things, so a refusal says which.
  */
 export function field(label, control, pointer = null, kind = "") {
   control.id ||= newId();

@@ -4,7 +4,7 @@ import { el, newId } from "../base/dom.js";
 
 const isUnder = (pointer, parent) => `${pointer}/`.startsWith(`${parent}/`);
 
-/** The closest place that claims the pointer. A claim with no indices covers all, as /model/rho does /model/rho/3. */
+/** The closest place that claims the pointer. With no indices, /model/rho also claims /model/rho/3. */
 function placeFor(root, pointer) {
   const general = pointer.replace(/\/\d+(?=\/|$)/g, "");
   return [root, ...root.querySelectorAll("[data-pointer]")]
@@ -47,4 +47,10 @@ export function showFaults(root, faults) {
     }
     place.closest("details")?.setAttribute("open", "");
   }
+}
+
+/** For a refusal that answers a button, which may be a screen away from the field. */
+export function revealFaults(root, faults) {
+  showFaults(root, faults);
+  shownBy.get(root)[0]?.fault.parentElement.scrollIntoView({ block: "nearest" });
 }
