@@ -51,6 +51,7 @@ service=$!
 wait_until_ready "$port" "$service"
 expect "the health check passes" is_healthy
 expect "it prices the example" prices_example "$port" examples/price.json
+expect "it holds every file of the workbench" serves_workbench "$port" service/ratesmile_service/web/static
 expect "no kernel was compiled at run time" \
   "${inside[@]}" diff --recursive --exclude pid /opt/ratesmile/kernels /var/cache/ratesmile
 expect "it can be a Dask worker" "${inside[@]}" python -c "import distributed, ratesmile_service.cluster"

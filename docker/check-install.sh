@@ -12,6 +12,7 @@ unset PYTHONPATH
 cd "$work"
 git clone --quiet "$checkout" clone
 cp clone/examples/price.json clone/constraints.txt .
+cp -R clone/service/ratesmile_service/web/static .
 python3 -m pip wheel --quiet --no-deps --wheel-dir dist ./clone
 rm -rf clone
 
@@ -26,6 +27,7 @@ for source in "$(echo "$work"/dist/ratesmile-*.whl)" "git+file://$checkout@$(git
   for page in / /docs; do
     expect "it serves $page" curl --silent --fail --noproxy '*' --output /dev/null "http://127.0.0.1:$port$page"
   done
+  expect "it holds every file of the workbench" serves_workbench "$port" static
   kill -TERM "$service"
   expect "SIGTERM stops it cleanly" wait "$service"
 done

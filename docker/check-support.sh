@@ -21,3 +21,12 @@ prices_example() { # PORT FILE
   curl --silent --fail --noproxy '*' --data "@$2" "http://127.0.0.1:$1/v1/price" |
     python3 -c 'import json, sys; answer = json.load(sys.stdin); sys.exit(answer["failed"] or not answer["results"][0]["price"])'
 }
+
+serves_workbench() { # PORT FOLDER: each of the folder's files, byte for byte
+  local file
+  [ -e "$2/index.html" ] || return
+  while read -r file; do
+    curl --silent --fail --noproxy '*' "http://127.0.0.1:$1/workbench/$file" | cmp --silent - "$2/$file" ||
+      { echo "$file is missing or differs" >&2; return 1; }
+  done < <(find "$2" -type f -printf '%P\n')
+}
