@@ -3,12 +3,14 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
 Row = dict[str, Any]
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_PLAIN_HEADING = re.compile(r"[\w .\[\]/-]*")
 _FIGURES = ("value", "std_error")  # in a list such as `delta`, an entry's other fields name it
 
 
@@ -74,7 +76,8 @@ def as_csv(answer: Row) -> str:
     columns, text = _columns(rows), io.StringIO()
     # All text is quoted, so that no separator inside an id can start a cell of its own.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    csv.writer(text, lineterminator="\n").writerow(columns)
+    are_plain = all(_PLAIN_HEADING.fullmatch(name) for name in columns)  # a quote's id can be part of one
+    (csv.writer(text, lineterminator="\n") if are_plain else writer).writerow(columns)
     writer.writerows([_as_text_cell(row.get(name)) for name in columns] for row in rows)
     return text.getvalue()
 

@@ -5,6 +5,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
+from ratesmile import __version__
 from ratesmile_service.cli import app
 from ratesmile_service.tables import as_csv, as_table
 from tests.service.samples import JSON_ROUTES, schema_example
@@ -89,6 +90,15 @@ def test_progress_bar_shows_on_a_terminal():
 def test_id_that_looks_like_a_formula_stays_text(name):
     (row,) = csv.DictReader(io.StringIO(as_csv({"results": [{"id": name, "price": -1.5}]}), newline=""))
     assert row == {"id": f"'{name}", "price": "-1.5"}
+
+
+def test_id_in_a_heading_cannot_start_a_cell_where_semicolons_separate():
+    text = as_csv({"results": [{"vega": [{"quote": 0, "id": "a;=1+1", "value": 2.0}]}]})
+    assert next(csv.reader(io.StringIO(text), delimiter=";")) == ["vega[0 a;=1+1]"]
+
+
+def test_version_is_printed():
+    assert CliRunner().invoke(app, ["--version"]).stdout == f"ratesmile {__version__}\n"
 
 
 def test_csv_has_one_row_for_each_result_and_a_column_for_each_nested_value():
