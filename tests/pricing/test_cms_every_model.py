@@ -164,6 +164,17 @@ def test_real_dates_and_two_curves_move_the_adjustment_little(method):
     assert dated.expected_rate - dated.forward == pytest.approx(plain.expected_rate - plain.forward, rel=0.03)
 
 
+def test_a_projection_curve_under_the_discount_curve_takes_a_rate_below_minus_the_shift():
+    market = {"curve": {"type": "flat", "rate": 0.02}, "projection_curve": {"type": "flat", "rate": 0.015}}
+    book = [cms(5, 1, strike, "put") for strike in (-0.001, -0.006)]
+    mapped, simulated = (
+        answer(SPECIMENS["sabr_lmm"].model, book, method, market) for method in (APPROXIMATION, monte_carlo())
+    )
+    quick, full = mapped.results[0], simulated.results[0]
+    assert 0 < abs(quick.price - full.price) < 4 * full.std_error < 0.02 * full.price
+    assert warned(mapped, "intrinsic_value") == warned(simulated, "intrinsic_value") == [1]
+
+
 @every_model
 def test_a_cap_that_binds_narrows_a_spread_by_either_method(specimen):
     book = [spread(2, 8, 2, 0.002, rate_cap=cap) for cap in (0.5, 0.045, 1e-4)]

@@ -15,7 +15,7 @@ from ratesmile.base.notices import Caveat, Notices
 from ratesmile.base.runtime import TASK_WORK, Runtime
 from ratesmile.market.grid import Grid, SwapRate
 from ratesmile.market.market import ResolvedMarket
-from ratesmile.market.swaps import Fixing
+from ratesmile.market.swaps import Fixing, Swap
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.steps import StepRule, Steps
 from ratesmile.smiles.single_rate import Approximation, MappingName, Precision, SingleRateModel, StripValues
@@ -112,6 +112,10 @@ class Dynamics(ABC):
     @abstractmethod
     def lowest_rate(self) -> float:
         """Rates stay at or above this; minus infinity if nothing holds them."""
+
+    def lowest_rate_of(self, swap: Swap) -> float:
+        """The same for one swap's rate, which a second curve can take lower."""
+        return self.lowest_rate()
 
     @abstractmethod
     def check_covers(self, time: float, what: str, field: str) -> None:

@@ -14,7 +14,7 @@ from ratesmile.base.schema import NO_UNIT, Schema, Whole, doc
 from ratesmile.base.units import BASIS_POINT, RATE_UNIT, Rate, show_years
 from ratesmile.market.grid import Grid, SwapRate
 from ratesmile.market.market import ResolvedMarket
-from ratesmile.market.swaps import Fixing
+from ratesmile.market.swaps import Fixing, Swap
 from ratesmile.models.dynamics import TermStructure
 from ratesmile.models.grid_forms import EXAMPLE_GRID, GRID_DOC, GridForm, resolve_grid
 from ratesmile.models.spot_measure import Forwards
@@ -65,6 +65,9 @@ class ForwardRateDynamics(TermStructure):
 
     def lowest_rate(self) -> float:
         return -self.shift
+
+    def lowest_rate_of(self, swap: Swap) -> float:
+        return self.lowest_rate() + min(self.grid.market.basis(swap), 0.0)
 
     @property
     def levels(self) -> Vector:

@@ -95,7 +95,7 @@ def _smiles(demands: Sequence[Demand], method: Approximation, context: Context) 
     strips, layouts = [], []
     for rate, levels in wanted.items():
         forward = context.market.value(rate.swap).forward
-        panels = Panels(forward, rate.expiry, context.model.lowest_rate(), max(levels))
+        panels = Panels(forward, rate.expiry, context.model.lowest_rate_of(rate.swap), max(levels))
         layouts.append(panels)
         strikes = np.append(panels.strikes(panels.nodes), sorted(levels))
         strips.append(Strip(rate, forward, strikes, pointers[rate]))

@@ -160,7 +160,7 @@ class CmsPricer(Pricer[CmsContract]):
                 self.context.notices.add("rate_cap", f"{self.pointers[index]}/rate_cap", message)
 
     def _warn_of_strikes(self) -> None:
-        model, notices, lowest = self.context.model, self.context.notices, self.context.model.lowest_rate()
+        model, notices = self.context.model, self.context.notices
         paths = self.by_contract(self._carrying_paths)
         values = self.by_contract(
             self.annuities * np.minimum(self.calls[0].mean(axis=1), self.puts[0].mean(axis=1))
@@ -173,6 +173,7 @@ class CmsPricer(Pricer[CmsContract]):
                 warning := model.grid.short_rate_warning(rates[-1].swap)
             ):
                 notices.add("coarse_grid", pointer, warning)
+            lowest = model.lowest_rate_of(rates[0].swap)
             if len(rates) == 1 and not lowest < contract.strike < contract.rate_cap:
                 limit = f"the model keeps rates above {lowest + 0.0:.4%}"
                 if contract.strike > lowest:
