@@ -1,6 +1,7 @@
 """Bermudan swaptions in every model."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -248,6 +249,21 @@ def test_the_bits_do_not_depend_on_the_threads():
         answers.append(priced(HESTON, book, BOUNDS, runtime=Runtime(workers=threads)))
         threads.close()
     assert answers[0] == answers[1]
+
+
+@pytest.mark.parametrize("terms", [swaption(2, 2), bermudan([1, 2], 4)], ids=["european", "bermudan"])
+def test_ten_times_the_paths_take_the_same_memory(terms):
+    def peak(paths):
+        tracemalloc.start()
+        try:
+            priced(HESTON, [terms], monte_carlo(paths))
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(2048)  # loads the kernels
+    few = peak(65_536)
+    assert peak(655_360) < 1.1 * few
 
 
 def test_a_trained_policy_and_its_stops_serve_a_bumped_market(monkeypatch):
