@@ -155,7 +155,18 @@ def test_extreme_parameters_give_prices_within_their_bounds(method):
     for v0, kappa, theta, epsilon, rho in itertools.product(sizes, sizes, (0, 1), sizes[1:], (-1, 1)):
         fields = {"v0": v0, "kappa": kappa, "theta": theta, "epsilon": epsilon, "rho": rho}
         model = MODEL | fields | {"grid": [1, 2, 3], "vol": 0.5 / math.sqrt(max(v0, 1))}
-        assert all(0 <= result.price < 0.08 for result in priced(model, book, method)), fields
+        if method != APPROXIMATION and kappa == 1e6 and epsilon**2 > kappa * theta:
+            with pytest.raises(TooLarge, match="time steps"):
+                priced(model, book, method)
+        else:
+            assert all(0 <= result.price < 0.08 for result in priced(model, book, method)), fields
+
+
+@pytest.mark.parametrize("epsilon", [10, 1000], ids=["tame", "wild"])
+def test_steps_follow_a_variance_that_reverts_in_hours(epsilon):
+    model = MODEL | {"v0": 1, "kappa": 1000, "theta": 1, "epsilon": epsilon, "rho": -0.7, "vol": 0.25}
+    book = [swaption(0.25, 1, strike) for strike in ("atm-50bp", "atm", "atm+50bp")]
+    assert_methods_agree(model, book, 1.0)
 
 
 def test_fifty_years_keep_the_bonds_and_warn_of_the_map():

@@ -24,7 +24,8 @@ from ratesmile.smiles.heston.model import Heston
 from ratesmile.smiles.heston.transform import HestonPieces
 from ratesmile.smiles.single_rate import MappingName
 
-_MOST_STEPS_A_YEAR = 128
+_MOST_STEPS_A_YEAR = 128  # while V is tame
+_TAME = 0.1  # V's lasting variance over its squared mean
 # Frozen weights fail as the rate's log variance times the sum of the p_j grows, and sooner if rho > 0.
 _GREATEST_LOAD = 0.6
 _POSITIVE_RHO_LOAD = 3.0
@@ -47,8 +48,10 @@ class HestonDynamics(ForwardRateDynamics):
 
     @property
     def step_rule(self) -> StepRule:
-        """A step must be short beside the time that V takes to revert."""
-        return StepRule(per_year=min(max(8, 2 * self.kappa), _MOST_STEPS_A_YEAR), to_expiry=8)
+        """A step must be short beside the time that V takes to revert, unless V hardly moves."""
+        is_tame = self.epsilon**2 <= 2 * _TAME * self.kappa * self.theta
+        per_year = min(2 * self.kappa, _MOST_STEPS_A_YEAR) if is_tame else 2 * self.kappa
+        return StepRule(per_year=max(8, per_year), to_expiry=8)
 
     @cached_property
     def loadings_vary(self) -> bool:
