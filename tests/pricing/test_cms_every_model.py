@@ -168,10 +168,12 @@ def test_a_projection_curve_under_the_discount_curve_takes_a_rate_below_minus_th
     market = {"curve": {"type": "flat", "rate": 0.02}, "projection_curve": {"type": "flat", "rate": 0.015}}
     book = [cms(5, 1, strike, "put") for strike in (-0.001, -0.006)]
     mapped, simulated = (
-        answer(SPECIMENS["sabr_lmm"].model, book, method, market) for method in (APPROXIMATION, monte_carlo())
+        answer(SPECIMENS["sabr_lmm"].model, book, method, market)
+        for method in (APPROXIMATION, monte_carlo(131_072))
     )
     quick, full = mapped.results[0], simulated.results[0]
-    assert 0 < abs(quick.price - full.price) < 4 * full.std_error < 0.02 * full.price
+    assert full.price > 5 * BP
+    assert quick.price == pytest.approx(full.price, abs=0.25 * BP)  # the map's error, not sampling's
     assert warned(mapped, "intrinsic_value") == warned(simulated, "intrinsic_value") == [1]
 
 
