@@ -9,7 +9,7 @@ from ratesmile.base.schema import NO_UNIT, Items, Schema, doc
 from ratesmile.base.validation import validate
 from ratesmile.market.market import EXAMPLE_MARKET, Market
 from ratesmile.models.catalogue import EXAMPLE_MODEL, Model
-from ratesmile.pricing.book import METHOD_DOC, Method, last_time_priced, resolve_book, value_book
+from ratesmile.pricing.book import METHOD_DOC, Book, Method, last_time_priced, resolve_book, value_book
 from ratesmile.pricing.pricer import Context
 from ratesmile.pricing.results import PriceResult, result_fields
 from ratesmile.products.catalogue import EXAMPLE_INSTRUMENTS, AnyInstrument
@@ -20,6 +20,12 @@ class PriceRequest(Schema):
     model: Model = doc("The model and its parameters.", NO_UNIT, EXAMPLE_MODEL)
     instruments: Items[AnyInstrument] = doc("The book.", NO_UNIT, EXAMPLE_INSTRUMENTS)
     method: Method | None = doc(METHOD_DOC, NO_UNIT, {"type": "approximation"}, default=None)
+
+    def resolve(self, runtime: Runtime) -> tuple[Book, Context]:
+        notices = Notices()
+        market = self.market.resolve(runtime.limits, notices)
+        model = self.model.resolve(market, runtime, notices, "/model")
+        return resolve_book(self.instruments, market, runtime), Context(market, model, runtime, notices)
 
 
 class PriceAnswer(ListAnswer):
@@ -40,12 +46,10 @@ def price_fields(
     request: PriceRequest | Mapping[str, Any], *, runtime: Runtime | None = None
 ) -> dict[str, Any]:
     """The same answer as plain data, which a large book writes to JSON in a fraction of the time."""
-    runtime, notices = runtime or Runtime(), Notices()
+    runtime = runtime or Runtime()
     request = validate(PriceRequest, request, runtime.limits)
-    market = request.market.resolve(runtime.limits, notices)
-    context = Context(market, request.model.resolve(market, runtime, notices, "/model"), runtime, notices)
-    book = resolve_book(request.instruments, market, runtime)
+    book, context = request.resolve(runtime)
     valuation = value_book(book, request.method, context)
-    market.warn_past_curves(last_time_priced(book, valuation), notices)
+    context.market.warn_past_curves(last_time_priced(book, valuation), context.notices)
     results = result_fields(request.instruments, book, valuation)
-    return {"warnings": notices.listed(), "failed": len(valuation.failures), "results": results}
+    return {"warnings": context.notices.listed(), "failed": len(valuation.failures), "results": results}

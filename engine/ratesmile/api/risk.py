@@ -5,13 +5,12 @@ from typing import Any, Literal, get_args
 
 from ratesmile.api.price import PriceRequest
 from ratesmile.base.arrays import Matrix
-from ratesmile.base.notices import ListAnswer, Notices
+from ratesmile.base.notices import ListAnswer
 from ratesmile.base.runtime import Runtime
 from ratesmile.base.schema import NO_UNIT, Items, doc
 from ratesmile.base.validation import validate
 from ratesmile.calibration.quotes import EXAMPLE_QUOTES, Quote
-from ratesmile.pricing.book import last_time_priced, resolve_book
-from ratesmile.pricing.pricer import Context
+from ratesmile.pricing.book import last_time_priced
 from ratesmile.pricing.results import result_fields
 from ratesmile.sensitivities.ageing import Aged, next_day
 from ratesmile.sensitivities.cash import cash_paid
@@ -78,13 +77,11 @@ def risk_fields(
     request: RiskRequest | Mapping[str, Any], *, runtime: Runtime | None = None
 ) -> dict[str, Any]:
     """The same answer as plain data, which a large book writes to JSON in a fraction of the time."""
-    runtime, notices = runtime or Runtime(), Notices()
+    runtime = runtime or Runtime()
     request = validate(RiskRequest, request, runtime.limits)
-    market = request.market.resolve(runtime.limits, notices)
-    context = Context(market, request.model.resolve(market, runtime, notices, "/model"), runtime, notices)
-    book = resolve_book(request.instruments, market, runtime)
+    book, context = request.resolve(runtime)
     revaluer = Revaluer(book, request.method, context)
-    market.warn_past_curves(last_time_priced(book, revaluer.valuation), notices)
+    context.market.warn_past_curves(last_time_priced(book, revaluer.valuation), context.notices)
     results = result_fields(request.instruments, book, revaluer.valuation)
 
     arrays, labels = _measure(request, revaluer, results)
@@ -97,7 +94,7 @@ def risk_fields(
     (price,), (error_of_sum,) = last["price"]
     total = {"price": price, "std_error": error_of_sum} | _fields(last, labels, price)
     return {
-        "warnings": notices.listed(),
+        "warnings": context.notices.listed(),
         "failed": len(revaluer.failures),
         "results": results,
         "total": total,

@@ -1,10 +1,8 @@
-"""Times and tenors as real dates, by a market's conventions. docs/conventions.md states the rules."""
+"""Swaps, caplets and coupons on real dates, by the rules of docs/conventions.md."""
 
-import datetime
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import pairwise, repeat
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,36 +10,23 @@ from numpy.typing import NDArray
 from ratesmile.base.errors import Unpriceable, invalid
 from ratesmile.base.limits import Limits
 from ratesmile.base.units import Tenor, parse_time_text
-from ratesmile.market.calendars import ROLLED, calendar_named
+from ratesmile.market.calendars import ROLLED
 from ratesmile.market.conventions import CONVENTIONS, Conventions
 from ratesmile.market.days import (
     DAYS_A_YEAR,
-    FIRST_DAY,
-    LAST_DAY,
     MONTH_STARTS,
-    OUT_OF_RANGE,
-    add_tenor,
-    day_of,
     show_day,
 )
 from ratesmile.market.fixings import History
 from ratesmile.market.schedule_kernels import batch_legs, swap_legs
+from ratesmile.market.spans import Span, Spans, tenor_of, whole_months
 from ratesmile.market.swap_batches import batch_spans, read_terms
 from ratesmile.market.swaps import Coupon, Fixing, Legs, Moment, Swap, SwapBatch
 from ratesmile.market.timeline import Notionals, OptionTerms, Timeline
 
 _ANNUAL, _ONE_DAY = Tenor(12, 0), Tenor(0, 1)
-_MONTH_ROUNDING = 0.01  # in months, so that 0.083 years is 1M
 _LEAST_BATCH = 16  # fewer swaps are built faster one by one
 _LONGEST_IN_BATCH = 250  # in periods: a batch is built before its memory is counted
-
-
-class Span(NamedTuple):
-    """What a schedule hangs on."""
-
-    start: int  # rolled
-    end: int  # unrolled: periods count back from it
-    month_ends: bool
 
 
 class DatedTimeline(Timeline):
@@ -49,8 +34,9 @@ class DatedTimeline(Timeline):
         super().__init__(limits, history)
         self.today = today
         self.conventions = conventions
-        self.calendar = calendar_named(conventions.calendar)
-        self.spot = self.calendar.advance(today, conventions.spot_lag)
+        self.spans = Spans(today, conventions)
+        self.booked = self.spans  # what a trade's start and end count from, which a later day keeps
+        self.calendar, self.spot = self.spans.calendar, self.spans.spot
         self.overnight = conventions.term is None
         self._moments: dict[int, Moment] = {}
         self._events: dict[float | str, Moment] = {}
@@ -68,28 +54,30 @@ class DatedTimeline(Timeline):
         return moment
 
     def day_at(self, time: float) -> int:
-        return self.today + round(time * DAYS_A_YEAR)
+        return self.spans.day_at(time)
 
     def moment_at(self, time: float) -> Moment:
         return self.moment(self.day_at(time))
 
     def bounds(self, start: float | str, end: float | str, pointer: str) -> tuple[Moment, Moment]:
-        span = self._span(self._from_spot(start, f"{pointer}/start"), None, end, pointer)
+        span = self.booked.span(self.booked.from_spot(start, f"{pointer}/start"), None, end, pointer)
         return self.moment(span.start), self.moment(self.calendar.roll(span.end))
 
     def curve_time(self, time: float | str, pointer: str) -> Moment:
         if not isinstance(time, str):
             return Moment(time, time)
-        day = self._unrolled(time, self.today, pointer)
+        day = self.spans.unrolled(time, self.today, pointer)
         if day < self.today:
             raise invalid(pointer, f"{time} is before the valuation date, {show_day(self.today)}")
         if day > self.today and isinstance(parse_time_text(time), Tenor):
-            day = self.calendar.roll(self._clear_of(self.today, day))
+            day = self.calendar.roll(self.spans.clear_of(self.today, day))
         return self.moment(day)
 
     def event(self, time: float | str, pointer: str) -> Moment:
         if time not in self._events:
-            self._events[time] = self.moment(self.calendar.roll(self._unrolled(time, self.today, pointer)))
+            self._events[time] = self.moment(
+                self.calendar.roll(self.spans.unrolled(time, self.today, pointer))
+            )
         return self._events[time]
 
     def swap_at(
@@ -109,10 +97,10 @@ class DatedTimeline(Timeline):
         if start is None:
             first = self.calendar.advance(expires, self.conventions.spot_lag)
         else:
-            first = self._from_spot(start, f"{pointer}/start")
+            first = self.booked.from_spot(start, f"{pointer}/start")
             if self.calendar.roll(first) < expires:
                 raise invalid(f"{pointer}/start", f"must not be before the expiry, {expiry.label}")
-        span = self._span(first, tenor, end, pointer)
+        span = self.booked.span(first, tenor, end, pointer)
         return self._swap(span, fixed_period, notionals, pointer, lapsed=expires < self.today)
 
     def prepare_swaps(self, terms: Iterable[OptionTerms]) -> SwapBatch | None:
@@ -153,17 +141,17 @@ class DatedTimeline(Timeline):
         end: float | str | None = None,
         notionals: Notionals = None,
     ) -> Swap:
-        span = self._span(self._from_spot(start, f"{pointer}/start"), tenor, end, pointer)
+        span = self.booked.span(self.booked.from_spot(start, f"{pointer}/start"), tenor, end, pointer)
         return self._swap(span, fixed_period, notionals, pointer)
 
     def par_swap(self, time: float | str, fixed_period: float | str | None, pointer: str, point: int) -> Swap:
         place = f"{pointer}/times/{point}"
-        length = parse_time_text(time) if isinstance(time, str) else _whole_months(time)
+        length = parse_time_text(time) if isinstance(time, str) else whole_months(time)
         if isinstance(length, Tenor):
-            span = self._span_to(self.spot, self._after(self.spot, length, place), length, place)
+            span = self.spans.span_to(self.spot, self.spans.after(self.spot, length, place), length, place)
         else:
-            span = self._span_to(self.spot, self._unrolled(time, self.today, place), None, place)
-        index_end = self._after(self.spot, self.conventions.term or _ONE_DAY, place)
+            span = self.spans.span_to(self.spot, self.spans.unrolled(time, self.today, place), None, place)
+        index_end = self.spans.after(self.spot, self.conventions.term or _ONE_DAY, place)
         if self.calendar.roll(span.end) <= self.calendar.roll(index_end):  # the index itself: a deposit
             return self._caplet_swap(self._legs(span, _ANNUAL, _ANNUAL, False, place), 0)
         return self._swap(span, fixed_period, None, pointer)
@@ -212,16 +200,16 @@ class DatedTimeline(Timeline):
         pointer: str,
         period_field: str,
     ) -> Legs:
-        span = self._span(self._from_spot(start, f"{pointer}/start"), None, end, pointer)
+        span = self.booked.span(self.booked.from_spot(start, f"{pointer}/start"), None, end, pointer)
         place = f"{pointer}/{period_field}"
-        length = _ANNUAL if period is None else _tenor(period, place)
+        length = _ANNUAL if period is None else tenor_of(period, place)
         return self._legs(span, self.conventions.term or length, length, self.conventions.bond_basis, place)
 
     def _cap_legs(
         self, start: float | str, end: float | str, period: float | str, pointer: str, notionals: Notionals
     ) -> Legs:
-        span = self._span(self._from_spot(start, f"{pointer}/start"), None, end, pointer)
-        length = _tenor(period, f"{pointer}/period")
+        span = self.booked.span(self.booked.from_spot(start, f"{pointer}/start"), None, end, pointer)
+        length = tenor_of(period, f"{pointer}/period")
         legs = self._legs(span, length, length, False, f"{pointer}/period")
         if notionals is not None:
             legs.amortise(notionals, f"{pointer}/notionals")
@@ -244,47 +232,6 @@ class DatedTimeline(Timeline):
         if self.day_at(swap.start.time) <= self.spot:
             self._fix_in_advance(swap.floating[0])
         return Fixing(swap, max(expiry.time, 0.0), None, expiry.label)
-
-    def _unrolled(self, time: float | str, anchor: int, pointer: str) -> int:
-        """A tenor counts from `anchor`, and a number from today."""
-        if not isinstance(time, str):
-            return _checked(self.day_at(time), pointer)
-        parsed = parse_time_text(time)
-        return _checked(add_tenor(anchor, parsed) if isinstance(parsed, Tenor) else day_of(parsed), pointer)
-
-    def _from_spot(self, time: float | str, pointer: str) -> int:
-        return self.spot if time == 0 else self._unrolled(time, self.spot, pointer)
-
-    def _after(self, day: int, tenor: Tenor, pointer: str) -> int:
-        end = _checked(add_tenor(_checked(day, pointer), tenor), pointer)
-        return self._clear_of(self.calendar.roll(day), end) if tenor.days else end
-
-    def _clear_of(self, start: int, end: int) -> int:
-        """A few days from a month's last business day would roll back onto it, so they roll forward."""
-        return end if self.calendar.roll(end) > start else self.calendar.advance(start, 1)
-
-    def _span(self, first: int, tenor: float | str | None, end: float | str | None, pointer: str) -> Span:
-        if end is None:
-            assert tenor is not None
-            place = f"{pointer}/tenor"
-            length = _tenor(tenor, place)
-            return self._span_to(first, self._after(first, length, place), length, place)
-        place = f"{pointer}/end"
-        form = parse_time_text(end) if isinstance(end, str) else None
-        return self._span_to(first, self._from_spot(end, place), form, place)
-
-    def _span_to(self, first: int, last: int, form: Tenor | datetime.date | None, pointer: str) -> Span:
-        calendar = self.calendar
-        start, end = calendar.roll(first), calendar.roll(last)
-        if end <= start:
-            raise invalid(pointer, f"the end, {show_day(end)}, must be after the start, {show_day(start)}")
-        # A booked end is never moved to a month's end: it has to be one already.
-        month_ends = (
-            self.conventions.keeps_month_ends
-            and start == calendar.month_end(start)
-            and ((isinstance(form, Tenor) and not form.days) or end == calendar.month_end(end))
-        )
-        return Span(start, calendar.month_end(end) if month_ends else last, month_ends)
 
     def _legs(self, span: Span, floating: Tenor, fixed: Tenor, bond_basis: bool, pointer: str) -> Legs:
         count = (span.end - span.start) / DAYS_A_YEAR / fixed.years
@@ -317,7 +264,7 @@ class DatedTimeline(Timeline):
         lapsed: bool = False,
     ) -> Swap:
         place = f"{pointer}/fixed_period"
-        period = _ANNUAL if fixed_period is None else _tenor(fixed_period, place)
+        period = _ANNUAL if fixed_period is None else tenor_of(fixed_period, place)
         key = (*span, *period, notionals, lapsed)
         if (swap := self._swaps.get(key)) is None:
             conventions = self.conventions
@@ -360,22 +307,3 @@ class DatedTimeline(Timeline):
         days = self.calendar.business_days(opens, known_until).tolist()
         period["accrued"] = self._history.compounded(days, self.conventions.basis)
         period["start"] = self.moment(known_until).time
-
-
-def _checked(day: int, pointer: str) -> int:
-    if not FIRST_DAY <= day <= LAST_DAY:
-        raise invalid(pointer, OUT_OF_RANGE)
-    return day
-
-
-def _whole_months(years: float) -> Tenor | None:
-    months = round(12 * years)
-    return Tenor(months, 0) if months and abs(12 * years - months) <= _MONTH_ROUNDING else None
-
-
-def _tenor(length: float | str, pointer: str) -> Tenor:
-    tenor = parse_time_text(length) if isinstance(length, str) else _whole_months(length)
-    if not isinstance(tenor, Tenor):
-        message = f'{length} years is no whole number of months; with conventions, give a tenor such as "45D"'
-        raise invalid(pointer, message)
-    return tenor

@@ -74,7 +74,7 @@ class LaterDates(LaterTimeline, DatedTimeline):
         history = _History(now._history, then.today, self._overnight_rate)
         DatedTimeline.__init__(self, now.today, now.conventions, history, limits)
         self.swap_history = _SwapHistory(now.swap_history, past)
-        self._then, self._past = then, past
+        self._then, self._past, self.booked = then, past, then.booked
 
     def event(self, time: float | str, pointer: str) -> Moment:
         return self.moment(self._then.day_at(self._then.event(time, pointer).time))
@@ -86,9 +86,6 @@ class LaterDates(LaterTimeline, DatedTimeline):
                 if (self.overnight if compounds is None else compounds)
                 else self._fix_in_advance
             )(period)
-
-    def _from_spot(self, time: float | str, pointer: str) -> int:
-        return self._then._from_spot(time, pointer)
 
     def _fix_in_advance(self, period: np.void) -> None:
         fixes = self.calendar.advance(self.day_at(period["start"]), -self.conventions.spot_lag)
