@@ -93,14 +93,16 @@ def step_log_level(
     Without it, deflated bonds would drift by the third power of the deviation.
     """
     deviation = minimum(deviation, _GREATEST_DEVIATION)
-    variance = deviation * deviation
-    change = deviation * move - 0.5 * variance
     scaled = level * accrual
     share = scaled / (scaled + (1.0 + offset))
-    # This is where the share's mean over the step's Brownian bridge lies, to fourth order in the deviation.
-    middle = scaled * exp(0.5 * change + variance * (0.125 + 0.25 * share) + lean * deviation)
-    pull = deviation * (1.0 - (1.0 + offset) / (middle + (1.0 + offset)))
-    return minimum(maximum(level * exp(change + deviation * pull), LEAST_LEVEL), GREATEST_LEVEL), pull
+    # The share's mean over the step's Brownian bridge lies at the level times exp(x), to fourth order in the
+    # deviation. So does Padé's ((x + 3)² + 3) / ((x − 3)² + 3), at a third of the cost.
+    above = deviation * (0.5 * move + (deviation * (0.25 * share - 0.125) + lean)) + 3.0
+    below = above - 6.0
+    middle = scaled * (above * above + 3.0)
+    pull = deviation * middle / (middle + (1.0 + offset) * (below * below + 3.0))
+    change = deviation * (move - 0.5 * deviation + pull)
+    return minimum(maximum(level * exp(change), LEAST_LEVEL), GREATEST_LEVEL), pull
 
 
 @inline
