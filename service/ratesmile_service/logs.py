@@ -33,7 +33,10 @@ def _describe(error: BaseException) -> dict[str, Any]:
 
 
 def log(level: int, message: str, **fields: object) -> None:
-    logger.log(level, message, extra={"fields": fields})
+    if logger.isEnabledFor(level):  # `logger.log` would walk the stack for a place that no line shows
+        logger.handle(
+            logger.makeRecord(logger.name, level, "", 0, message, (), None, extra={"fields": fields})
+        )
 
 
 def log_failure(error: BaseException, request_id: str) -> None:

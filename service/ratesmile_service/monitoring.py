@@ -1,5 +1,6 @@
 """Gives each request an id, a log line and its place in the Prometheus metrics."""
 
+import functools
 import logging
 import re
 import secrets
@@ -48,8 +49,11 @@ class Metrics:
 class Monitoring:
     def __init__(self, app: ASGIApp, metrics: Metrics, paths: Collection[str]) -> None:
         self._app = app
-        self._metrics = metrics
         self._paths = paths
+        # Finding a series by its labels costs more than counting in it. The labels are few.
+        self._requests, self._seconds, self._work = (
+            functools.cache(metric.labels) for metric in (metrics.requests, metrics.seconds, metrics.work)
+        )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -80,10 +84,10 @@ class Monitoring:
     def _record(self, scope: Scope, route: str, status: int, seconds: float) -> None:
         state = scope["state"]
         code = state.get("problem", "disconnected" if status == _CALLER_GONE else "ok")
-        self._metrics.requests.labels(route, str(status), code).inc()
-        self._metrics.seconds.labels(route).observe(seconds)
+        self._requests(route, str(status), code).inc()
+        self._seconds(route).observe(seconds)
         if work := state.get("work", 0.0):
-            self._metrics.work.labels(route).inc(work)
+            self._work(route).inc(work)
         log(
             logging.DEBUG if route in (*PROBES, "/metrics") else logging.INFO,
             "request",

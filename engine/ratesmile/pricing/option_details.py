@@ -90,6 +90,8 @@ def _optionlet_vols(pricer: "OptionPricer", times: Vector) -> Matrix:
     normal, black = strip_vols(
         pricer.forwards, pricer.strikes, times, values, pricer.context.model.black_shift
     )
+    if pricer.time_values.shape[1] == 1:  # no sampling error, and NaN with the vol
+        return np.array([normal, black, 0.0 * normal + 0.0])
     with np.errstate(all="ignore"):
         distances = (pricer.forwards - pricer.strikes) / normal
         vegas = np.sqrt(times / (2 * np.pi)) * np.exp(-0.5 * distances**2 / times)

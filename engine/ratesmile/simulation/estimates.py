@@ -18,6 +18,8 @@ _LEAST_EIGENVALUE = 1e-5
 
 def sample_means(samples: Matrix) -> Vector:
     """Over the last axis, and never −0. Small requests call it often, and `mean` costs several times more."""
+    if samples.shape[-1] == 1:
+        return samples[..., 0] + 0.0
     means: Vector = np.add.reduce(samples, axis=-1) / samples.shape[-1] + 0.0
     return means
 

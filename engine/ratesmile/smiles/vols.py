@@ -31,11 +31,12 @@ def strip_vols(
 ) -> tuple[Vector, Vector]:
     """A strip's normal and Black vols: the model's own where it gave them, else implied."""
     normal, black = quote_vols(forward, strikes, expiry, strip.time_values, shift)
-    if strip.unresolved is not None:
+    if strip.unresolved is not None and np.count_nonzero(strip.unresolved):
         normal[strip.unresolved] = black[strip.unresolved] = np.nan
-    for own, other in ((strip.normal_vols, black), (strip.black_vols, normal)):
-        if own is not None:
-            other[(own > 0) & (strip.time_values == 0)] = np.nan  # the price underflowed: the vol is not 0
+    if np.count_nonzero(strip.time_values) < strip.time_values.size:
+        for own, other in ((strip.normal_vols, black), (strip.black_vols, normal)):
+            if own is not None:  # the price underflowed: the vol is not 0
+                other[(own > 0) & (strip.time_values == 0)] = np.nan
     for own, implied in ((strip.normal_vols, normal), (strip.black_vols, black)):
         if own is not None:
             np.copyto(implied, own, where=np.isfinite(own))

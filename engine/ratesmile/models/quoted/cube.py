@@ -87,12 +87,12 @@ class SabrCube(CmsParameters):
         moments = [
             market.timeline.event(node.expiry, f"{pointer}/{i}/expiry") for i, node in enumerate(nodes)
         ]
-        expiries = np.array([moment.time for moment in moments]).round(12)
-        tenors = np.array([years_of(node.tenor) for node in nodes]).round(12)
+        places = [[moment.time for moment in moments], [years_of(node.tenor) for node in nodes]]
+        expiries, tenors = np.array(places).round(12)
         _check_places(expiries, tenors, pointer)
         runtime.charge(
             len(nodes) * (_NODE_WORK + family.rate_work("standard")),
-            _TABLE_BYTES * len(set(expiries)) * len(set(tenors)),
+            _TABLE_BYTES * len(set(expiries.tolist())) * len(set(tenors.tolist())),
             pointer,
         )
         values = []
