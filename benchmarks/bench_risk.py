@@ -44,7 +44,7 @@ def delta_of(request: dict[str, Any]) -> Any:
 
 def in_prices(what: str, request: dict[str, Any], **target: float) -> Figure:
     price, delta = race(
-        lambda: ratesmile.price(request, runtime=threads()), lambda: delta_of(request), rounds=1
+        lambda: ratesmile.price(request, runtime=threads()), lambda: delta_of(request), rounds=2
     )
     return Figure(what, delta / price, "prices", detail=f"{delta:.2f} s against {price:.3f} s", **target)
 
@@ -99,4 +99,4 @@ def measure() -> Iterator[Figure]:
         }
         for kind, trade in (("5Y × 5Y swaption", EUROPEAN), ("10Y Bermudan", BERMUDAN)):
             request = {**simulated, "instruments": [trade], "method": {"type": "monte_carlo"}}
-            yield in_prices(f"10 buckets of a simulated {kind}, {name}", request)
+            yield in_prices(f"10 buckets of a simulated {kind}, {name}", request, at_most=6)

@@ -51,9 +51,9 @@ class Monitoring:
         self._app = app
         self._paths = paths
         # Finding a series by its labels costs more than counting in it. The labels are few.
-        self._requests, self._seconds, self._work = (
-            functools.cache(metric.labels) for metric in (metrics.requests, metrics.seconds, metrics.work)
-        )
+        self._requests = functools.cache(metrics.requests.labels)
+        self._seconds = functools.cache(metrics.seconds.labels)
+        self._work = functools.cache(metrics.work.labels)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":

@@ -40,6 +40,7 @@ class SwapRate:
 
     floating: Vector  # (periods + 1,) weight on each grid bond
     annuity: Vector  # (periods + 1,)
+    basis: float = 0.0  # what the projection curve adds to the rate, to first order
 
     def rate(self, bonds: Vector) -> float:
         return float(self.floating @ bonds / (self.annuity @ bonds))
@@ -135,5 +136,6 @@ class Grid:
     def unkept_swap_rate(self, swap: Swap) -> SwapRate:
         """For a swap that is known to fit, and is asked for only once."""
         curves = (self.market.discount.nodes, self.market.projection.nodes)
-        legs = grid_kernels.held_legs(self.times, SAME_TIME, swap.floating, swap.fixed, *curves) / self.bonds
-        return SwapRate(legs[0], legs[1])
+        legs, basis = grid_kernels.held_legs(self.times, SAME_TIME, swap.floating, swap.fixed, *curves)
+        legs /= self.bonds
+        return SwapRate(legs[0], legs[1], basis)

@@ -39,21 +39,27 @@ def held_legs(
     fixed: NDArray[np.void],
     discount: Matrix,
     projection: Matrix,
-) -> Matrix:
-    """The same for a swap's floating leg and its annuity, as `ResolvedMarket.floating_flows` has them."""
-    held = np.zeros((2, len(times)))
+) -> tuple[Matrix, float]:
+    """The same for a swap's floating leg and its annuity, as `ResolvedMarket.floating_flows` has them.
+
+    Also gives its `SwapRate.basis`.
+    """
+    held, spread, annuity = np.zeros((2, len(times))), 0.0, 0.0
     for period in floating:
         start, end, payment = period["start"], period["end"], period["payment"]
         paid = period["notional"] * math.exp(log_discount(discount, payment))
-        growth = (1 + period["accrued"]) * math.exp(
-            log_discount(projection, start) - log_discount(projection, end)
-        )
+        log_growth = log_discount(projection, start) - log_discount(projection, end)
+        growth = (1 + period["accrued"]) * math.exp(log_growth)
+        log_spread = log_growth - (log_discount(discount, start) - log_discount(discount, end))
+        if log_spread:
+            spread += paid * (1 + period["accrued"]) * math.expm1(log_spread)
         _hold(times, same_time, payment if start >= end else start, paid * growth, held[0])
         _hold(times, same_time, payment if start >= end else end, -paid, held[0])
     for period in fixed:
         value = period["notional"] * period["accrual"] * math.exp(log_discount(discount, period["payment"]))
         _hold(times, same_time, period["payment"], value, held[1])
-    return held
+        annuity += value
+    return held, spread / annuity if annuity else 0.0
 
 
 @kernel

@@ -76,17 +76,6 @@ class ResolvedMarket:
             factors *= np.exp(starts - ends)
         return factors
 
-    def basis(self, swap: Swap) -> float:
-        """What the projection curve adds to the swap's rate, to first order."""
-        if self.projection is self.discount:
-            return 0.0
-        leg = swap.floating
-        spreads = self.growth_factors(swap) - 1 - leg["accrued"]
-        return (
-            float(leg["notional"] * spreads @ self.discount.discounts(leg["payment"]))
-            / self.value(swap).annuity
-        )
-
     def floating_flows(self, swap: Swap) -> CashFlows:
         """The floating leg as fixed amounts of bonds. The spread and the payment lag keep today's values."""
         leg = swap.floating

@@ -205,9 +205,14 @@ class TermStructure(Dynamics):
     def scaled(self, factors: Vector) -> Self:
         """The same model with each period's volatility times its factor, shape (periods,)."""
 
-    def mapped_numbers(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> list[float]:
-        """The map's `numbers`. A model overrides it where validating the smile costs more than the map."""
-        return self.map(fixing, rate, mapping).numbers()
+    def mapped_numbers(
+        self, fixing: Fixing, rates: Sequence[SwapRate], mapping: MappingName
+    ) -> list[list[float]]:
+        """The `numbers` of each rate's map. They are one swap under several projection curves.
+
+        A model overrides it to share work between them, and to skip validating the smiles.
+        """
+        return [self.map(fixing, rate, mapping).numbers() for rate in rates]
 
     def mapped_periods(self, rate: SwapRate) -> slice:
         """The periods whose forwards today can move this rate's map. No later one moves its paths."""

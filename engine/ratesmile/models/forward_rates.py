@@ -14,7 +14,7 @@ from ratesmile.base.schema import NO_UNIT, Schema, Whole, doc
 from ratesmile.base.units import BASIS_POINT, RATE_UNIT, Rate, show_years
 from ratesmile.market.grid import Grid, SwapRate
 from ratesmile.market.market import ResolvedMarket
-from ratesmile.market.swaps import Fixing, Swap
+from ratesmile.market.swaps import Swap
 from ratesmile.models.dynamics import TermStructure
 from ratesmile.models.grid_forms import EXAMPLE_GRID, GRID_DOC, GridForm, resolve_grid
 from ratesmile.models.spot_measure import Forwards
@@ -67,7 +67,7 @@ class ForwardRateDynamics(TermStructure):
         return -self.shift
 
     def lowest_rate_of(self, swap: Swap) -> float:
-        return self.lowest_rate() + min(self.grid.market.basis(swap), 0.0)
+        return self.lowest_rate() + min(self.grid.unkept_swap_rate(swap).basis, 0.0)
 
     @property
     def levels(self) -> Vector:
@@ -80,15 +80,13 @@ class ForwardRateDynamics(TermStructure):
         span = slice(min(rate.span.start for rate in rates), max(rate.span.stop for rate in rates))
         return span, np.array([rate.forward_weights(grid.bonds, grid.accruals)[span] for rate in rates])
 
-    def basis_warning(self, fixing: Fixing) -> str | None:
+    def basis_warning(self, rate: SwapRate) -> str | None:
         """For a map that takes the whole shifted rate as lognormal, although the basis does not move."""
-        market = self.grid.market
-        basis = market.basis(fixing.swap)
-        if abs(basis) <= _TOLERATED_BASIS * abs(market.value(fixing.swap).forward + self.shift):
+        if abs(rate.basis) <= _TOLERATED_BASIS * abs(rate.rate(self.grid.bonds) + self.shift):
             return None
         return (
-            f"the projection curve adds a fixed {basis / BASIS_POINT:.0f} bp to this rate, which the map "
-            "treats as lognormal too, so low strikes can be 2 bp of vol out or more; use monte_carlo"
+            f"the projection curve adds a fixed {rate.basis / BASIS_POINT:.0f} bp to this rate, which the "
+            "map treats as lognormal too, so low strikes can be 2 bp of vol out or more; use monte_carlo"
         )
 
     def forwards(self, real: Any) -> Forwards:

@@ -12,8 +12,9 @@ from ratesmile.base.arrays import Matrix
 from ratesmile.base.runtime import Runtime
 from ratesmile.base.units import SAME_TIME
 from ratesmile.market.discount_curve import DiscountCurve
+from ratesmile.market.grid import Grid, SwapRate
 from ratesmile.market.market import ResolvedMarket
-from ratesmile.market.swaps import Fixing
+from ratesmile.market.swaps import Fixing, Swap
 from ratesmile.models.catalogue import Model
 from ratesmile.models.dynamics import TermStructure
 from ratesmile.sensitivities.curve_slopes import CurveSlopes
@@ -47,6 +48,7 @@ class MapSlopes:
         self._moves = np.concatenate(moves)  # (segments, inputs) in steps
         runtime.charge(0.0, _MODEL_BYTES * len(self._segments) * model.grid.periods**2, "/model/grid")
         self._models: dict[int, TermStructure] = {}
+        self._grids: dict[int, Grid] = {}
 
     @property
     def work(self) -> float:
@@ -62,38 +64,58 @@ class MapSlopes:
         numbers = smile.numbers()
         rows: dict[int, list[float]] = {}
         by_period: dict[int, list[float]] = {}
+        projected: dict[int, SwapRate] = {}  # the projection curve moves the rate, but not the model
         for index, (curve, _, start, end, first, last) in enumerate(self._segments):
-            if curve and (end <= swap.start.time or start >= swap.end.time):
-                continue
             if last < periods.start or start >= horizon:
                 continue
-            moves_rate = curve or (last >= span.start and first < span.stop)
+            if curve:
+                if end > swap.start.time and start < swap.end.time:
+                    projected[index] = _rate_on(self._moved_grid(index), swap, span)
+                continue
+            moves_rate = last >= span.start and first < span.stop
             is_inside = (
                 not moves_rate and first == last and end <= grid.times[-1] + SAME_TIME and end < np.inf
             )
             if is_inside and first in by_period:
                 rows[index] = by_period[first]
                 continue
-            model, moved = self._moved(index), rate
-            if moves_rate:
-                moved = model.grid.unkept_swap_rate(swap)
-                vars(moved)["span"] = span  # no curve moves it, and finding it is a tenth of a map
-            rows[index] = model.mapped_numbers(fixing, moved, mapping)
+            model = self._moved_model(index)
+            moved = _rate_on(model.grid, swap, span) if moves_rate else rate
+            (rows[index],) = model.mapped_numbers(fixing, [moved], mapping)
             if is_inside:
                 by_period[first] = rows[index]
+        if projected:
+            rows.update(
+                zip(
+                    projected, self._model.mapped_numbers(fixing, [*projected.values()], mapping), strict=True
+                )
+            )
         changes = np.reshape(list(rows.values()), (len(rows), len(numbers))) - numbers
         changes[np.abs(changes) <= _ROUNDING * np.abs(numbers)] = 0.0
         return np.asarray(self._moves[list(rows)].T @ changes)
 
-    def _moved(self, index: int) -> TermStructure:
+    def _moved_market(self, index: int) -> ResolvedMarket:
         """With one segment's forward rate raised."""
+        segment, curves = self._segments[index], list(self._curves.curves)
+        nodes = curves[segment.curve].nodes.copy()
+        nodes[1, segment.node :] -= _STEP
+        curves[segment.curve] = DiscountCurve(nodes, np.inf)
+        return ResolvedMarket(self._curves.market.timeline, curves[0], curves[-1])
+
+    def _moved_model(self, index: int) -> TermStructure:
         if index not in self._models:
-            segment, curves = self._segments[index], list(self._curves.curves)
-            nodes = curves[segment.curve].nodes.copy()
-            nodes[1, segment.node :] -= _STEP
-            curves[segment.curve] = DiscountCurve(nodes, np.inf)
-            market = ResolvedMarket(self._curves.market.timeline, curves[0], curves[-1])
-            model = resolve_quietly(self._posted, market, self._runtime)
+            model = resolve_quietly(self._posted, self._moved_market(index), self._runtime)
             assert isinstance(model, TermStructure)
             self._models[index] = model
         return self._models[index]
+
+    def _moved_grid(self, index: int) -> Grid:
+        if index not in self._grids:
+            self._grids[index] = Grid(self._model.grid.times, self._moved_market(index))
+        return self._grids[index]
+
+
+def _rate_on(grid: Grid, swap: Swap, span: slice) -> SwapRate:
+    rate = grid.unkept_swap_rate(swap)
+    vars(rate)["span"] = span  # no curve moves it, and finding it is a tenth of a map
+    return rate

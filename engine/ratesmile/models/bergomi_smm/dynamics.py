@@ -82,8 +82,10 @@ class BergomiDynamics(TermStructure):
             {"type": "normal_bergomi", **vars(map_swap_rate(self, fixing, rate))}
         )
 
-    def mapped_numbers(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> list[float]:
-        return list(vars(map_swap_rate(self, fixing, rate)).values())
+    def mapped_numbers(
+        self, fixing: Fixing, rates: Sequence[SwapRate], mapping: MappingName
+    ) -> list[list[float]]:
+        return [list(vars(map_swap_rate(self, fixing, rate)).values()) for rate in rates]
 
     def map_warning(self, fixing: Fixing, rate: SwapRate) -> str | None:
         return map_weakness(self, fixing, rate)

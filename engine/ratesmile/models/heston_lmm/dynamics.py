@@ -81,10 +81,15 @@ class HestonDynamics(ForwardRateDynamics):
             times=tuple(frozen.ends.tolist()),
         )
 
-    def mapped_numbers(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> list[float]:
-        pieces = self.pieces(freeze(self.grid, self.shift, fixing, rate), mapping)
-        by_piece = (*pieces.rho.tolist(), *pieces.vol.tolist(), *pieces.xi.tolist())
-        return [self.v0, self.kappa, self.theta, self.epsilon, *by_piece, self.shift]
+    def mapped_numbers(
+        self, fixing: Fixing, rates: Sequence[SwapRate], mapping: MappingName
+    ) -> list[list[float]]:
+        shared = (self.v0, self.kappa, self.theta, self.epsilon)
+        mapped = (self.pieces(freeze(self.grid, self.shift, fixing, rate), mapping) for rate in rates)
+        return [
+            [*shared, *each.rho.tolist(), *each.vol.tolist(), *each.xi.tolist(), self.shift]
+            for each in mapped
+        ]
 
     def map_warning(self, fixing: Fixing, rate: SwapRate) -> str | None:
         frozen = freeze(self.grid, self.shift, fixing, rate)
@@ -103,7 +108,7 @@ class HestonDynamics(ForwardRateDynamics):
         elif dispersion**2 > _GREATEST_DISPERSION * variance:
             cause = "the rate's forwards move far apart"
         else:
-            return self.basis_warning(fixing)
+            return self.basis_warning(rate)
         return (
             f"{cause}, so the map's frozen weights can put the vol out by over 1% of itself, "
             "and by more at high strikes; check it with monte_carlo"

@@ -46,20 +46,21 @@ def freeze(grid: Grid, shift: float, fixing: Fixing, rate: SwapRate) -> FrozenRa
             f"the forward, {level - shift:.4%}, is not above minus the shift; raise model.shift"
         )
     weights = (rate.forward_weights(grid.bonds, grid.accruals) * (grid.forwards + shift))[span] / level
-    pulls = rate.annuity_shares(grid.bonds) * bond_shares(grid, shift)
+    pulls = (rate.annuity_shares(grid.bonds) * bond_shares(grid, shift))[: span.stop]
 
-    cuts = grid.times[:-1]
-    opens = decay_start(fixing)
+    cuts, opens = grid.times[:-1], decay_start(fixing)
     if opens < expiry:
         cuts = np.union1d(cuts, np.linspace(opens, expiry, _DECAY_PIECES + 1))
         cuts = cuts[np.diff(cuts, prepend=-1.0) > SAME_TIME]
-    edges = np.append(cuts[: max(int(np.searchsorted(cuts, expiry - SAME_TIME)), 1)], expiry)
+    edges = np.concatenate((cuts[: cuts.searchsorted(expiry - SAME_TIME) or 1], (expiry,)))
     starts, lengths = edges[:-1], edges[1:] - edges[:-1]
-    points = _GAUSS_POINTS if opens < expiry else _GAUSS_POINTS[:1]
-    still_open = grid.open_shares(fixing, span, starts[:, None] + lengths[:, None] * points)
-    return FrozenRate(
-        edges[1:], lengths, grid.period_of(starts), span.start, weights * still_open, pulls[: span.stop]
-    )
+    if fixing.compounds_from is None:  # each piece is a period, with every forward open
+        steps, weights = np.arange(len(starts)), weights[None, None].repeat(len(starts), axis=0)
+    else:
+        points = _GAUSS_POINTS if opens < expiry else _GAUSS_POINTS[:1]
+        steps = grid.period_of(starts)
+        weights = weights * grid.open_shares(fixing, span, starts[:, None] + lengths[:, None] * points)
+    return FrozenRate(edges[1:], lengths, steps, span.start, weights, pulls)
 
 
 @kernel

@@ -56,7 +56,7 @@ class RebonatoDynamics(SabrDynamics):
 
     def paper_map(self, window: Window, fixing: Fixing, rate: SwapRate) -> SabrTerms:
         weights, span = frozen_weights(self.grid, fixing, rate), rate.span
-        level, shift = level_and_shift(self, fixing, rate)
+        level, shift = level_and_shift(self, rate)
         variance = window.integral(window.variance_shares(weights).sum(axis=2))
         if variance < LEAST_VARIANCE:
             return mapped_sabr(0.0, window.expiry, level, 1.0, 0.0, 0.0, shift)

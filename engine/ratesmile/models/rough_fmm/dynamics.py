@@ -16,7 +16,7 @@ from ratesmile.market.grid import SwapRate
 from ratesmile.market.swaps import Fixing
 from ratesmile.models.forward_rates import ForwardRateDynamics
 from ratesmile.models.rough_fmm.evolver import build_evolver
-from ratesmile.models.rough_fmm.mapping import freeze, map_swap_rate, mapped_terms
+from ratesmile.models.rough_fmm.mapping import freeze_together, map_swap_rate, mapped_terms
 from ratesmile.numerics.quadrature import unit_rule
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.steps import StepRule, Steps
@@ -44,22 +44,34 @@ class RoughDynamics(ForwardRateDynamics):
     def pulls(self) -> Vector:
         """Each rate's share of Z's drift at today's rates and the volatility α, shape (periods,)."""
         grid = self.grid
-        return np.asarray(
-            self.rho * self.alpha * self.levels**self.beta / (1 / grid.accruals + grid.forwards)
-        )
+        return np.asarray(self.rho * self.alpha * self.local_vols / (1 / grid.accruals + grid.forwards))
+
+    @cached_property
+    def _decays(self) -> Vector:
+        """Of each log l_j, for a unit of `drift_response`."""
+        return np.asarray(-0.5 * (self.pulls.sum() - np.cumsum(self.pulls)))
+
+    @cached_property
+    def local_vols(self) -> Vector:
+        """(R_j + shift)^β today."""
+        return np.asarray(self.levels**self.beta)
+
+    @cached_property
+    def directions(self) -> Matrix:
+        """Each dW's unit loadings on Z and then on the factors, shape (periods, 1 + factors)."""
+        return np.column_stack([self.rho, self.loadings])
 
     def drift_response(self, times: Vector) -> Vector:
         """What a constant unit drift in Z has added to the log variance by each time: b_i over its pull.
 
         A rate counts in a sum of b_i only before its period starts, so its decay never enters.
         """
-        return np.asarray(self.kappa * times ** (self.hurst + 0.5) / (self.hurst + 0.5))
+        return np.asarray(self.kappa / (self.hurst + 0.5) * times ** (self.hurst + 0.5))
 
     def expected_vols(self, times: Vector, periods: slice = slice(None)) -> Matrix:
         """l_j(t), with the periods along a new last axis."""
-        later_pulls = self.pulls.sum() - np.cumsum(self.pulls)
         return np.asarray(
-            self.alpha[periods] * np.exp(-0.5 * self.drift_response(times)[..., None] * later_pulls[periods])
+            self.alpha[periods] * np.exp(self.drift_response(times)[..., None] * self._decays[periods])
         )
 
     def annuity_drift(self, annuity_shares: Vector, times: Vector) -> Vector:
@@ -84,7 +96,7 @@ class RoughDynamics(ForwardRateDynamics):
                 "the swap is long and its rate's variance is large, so the map's frozen weights can put "
                 "the vol 4 bp too high at the money, and 10 bp at high strikes; check by monte_carlo"
             )
-        return self.basis_warning(fixing)
+        return self.basis_warning(rate)
 
     def _load(self, rate: SwapRate, expiry: float) -> float:
         grid, span = self.grid, rate.span
@@ -100,15 +112,16 @@ class RoughDynamics(ForwardRateDynamics):
     def covariance(self, rates: Sequence[SwapRate], expiry: float) -> Matrix:
         span, weights = self.forward_weights(rates)
         nodes, shares = unit_rule(8)
-        exposures = (
-            weights * self.levels[span] ** self.beta * self.expected_vols(expiry * nodes, span)[:, None]
-        )
-        loadings = exposures @ np.column_stack([self.rho[span], self.loadings[span]])
+        exposures = weights * self.local_vols[span] * self.expected_vols(expiry * nodes, span)[:, None]
+        loadings = exposures @ self.directions[span]
         return np.asarray(np.einsum("t,tif,tjf->ij", expiry * shares, loadings, loadings))
 
-    def mapped_numbers(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> list[float]:
-        alpha, kappa, rho = mapped_terms(self, freeze(self.grid, fixing, rate), mapping)
-        return [self.hurst, float(kappa), float(rho), *alpha.tolist(), self.shift]
+    def mapped_numbers(
+        self, fixing: Fixing, rates: Sequence[SwapRate], mapping: MappingName
+    ) -> list[list[float]]:
+        terms = mapped_terms(self, freeze_together(self.grid, fixing, rates), mapping)
+        rows = zip(*(each.tolist() for each in terms), strict=True)
+        return [[self.hurst, kappa, rho, *alpha, self.shift] for alpha, kappa, rho in rows]
 
     def evolver(self, steps: Steps, real: Any) -> Evolver:
         return build_evolver(self, steps, real)

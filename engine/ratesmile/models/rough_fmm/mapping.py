@@ -1,5 +1,6 @@
 """A swap rate as a rough Bergomi model, with its weights on the forwards frozen today."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ _KNOTS = np.linspace(0.0, 1.0, 17) ** 2  # of the expiry: crowded early, where a
 # Freezing that drift would give 0.5 and 0. These fitted values allow for its growth with the volatility.
 _ALPHA_RESPONSE = 0.6
 _KAPPA_RESPONSE = 0.2
+_NO_VOL = 1e-150  # a smaller vol's square underflows
 
 
 def _knot_times(fixing: Fixing, grid: Grid) -> Vector:
@@ -41,14 +43,22 @@ class FrozenRate(NamedTuple):
 
 
 def freeze(grid: Grid, fixing: Fixing, rate: SwapRate) -> FrozenRate:
-    span, times = rate.span, _knot_times(fixing, grid)
-    weights = rate.forward_weights(grid.bonds, grid.accruals)[span] * grid.open_shares(fixing, span, times)
-    return FrozenRate(span, np.array(rate.rate(grid.bonds)), times, weights, rate.annuity_shares(grid.bonds))
+    span, forwards, times, weights, shares = freeze_together(grid, fixing, [rate])
+    return FrozenRate(span, forwards.reshape(()), times, weights[0], shares[0])
+
+
+def freeze_together(grid: Grid, fixing: Fixing, rates: Sequence[SwapRate]) -> FrozenRate:
+    """Rates of one span, which share their knots."""
+    span, times = rates[0].span, _knot_times(fixing, grid)
+    weights = np.array([rate.forward_weights(grid.bonds, grid.accruals)[None, span] for rate in rates])
+    forwards = np.array([rate.rate(grid.bonds) for rate in rates])
+    shares = np.array([rate.annuity_shares(grid.bonds) for rate in rates])
+    return FrozenRate(span, forwards, times, weights * grid.open_shares(fixing, span, times), shares)
 
 
 def exposures(model: "RoughDynamics", rate: FrozenRate) -> Matrix:
     """Each forward's part in the rate's lognormal vol, shaped as the weights."""
-    vols = model.expected_vols(rate.times, rate.span) * model.levels[rate.span] ** model.beta
+    vols = model.expected_vols(rate.times, rate.span) * model.local_vols[rate.span]
     return np.asarray(rate.weights * vols / (rate.forward + model.shift)[..., None, None])
 
 
@@ -56,10 +66,9 @@ def mapped_terms(
     model: "RoughDynamics", rate: FrozenRate, mapping: MappingName
 ) -> tuple[Matrix, Vector, Vector]:
     """The rate's alpha (..., knots), kappa (...) and rho (...)."""
-    parts = exposures(model, rate)
-    driven = parts @ model.rho[rate.span]
-    alpha = np.sqrt(driven**2 + ((parts @ model.loadings[rate.span]) ** 2).sum(axis=-1))
-    rho = np.clip(driven[..., 0] / np.where(alpha[..., 0] > 0, alpha[..., 0], np.inf), -1.0, 0.0)
+    loadings = exposures(model, rate) @ model.directions[rate.span]
+    alpha = np.sqrt(np.vecdot(loadings, loadings))
+    rho = np.minimum(np.maximum(loadings[..., 0, 0] / (alpha[..., 0] + _NO_VOL), -1.0), 0.0)
     if mapping == "paper":
         return alpha, np.full(rho.shape, model.kappa), rho
     drift = model.annuity_drift(rate.annuity_shares, rate.times)

@@ -82,15 +82,19 @@ class SabrDynamics(ForwardRateDynamics):
     def paper_map(self, window: Window, fixing: Fixing, rate: SwapRate) -> SabrTerms: ...
 
     def map(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> Sabr:
-        return Sabr(type="sabr", **self._terms(fixing, rate, mapping)._asdict())
+        return Sabr(type="sabr", **self._terms(fixing, [rate], mapping)[0]._asdict())
 
-    def mapped_numbers(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> list[float]:
-        return list(self._terms(fixing, rate, mapping))
+    def mapped_numbers(
+        self, fixing: Fixing, rates: Sequence[SwapRate], mapping: MappingName
+    ) -> list[list[float]]:
+        return list(map(list, self._terms(fixing, rates, mapping)))
 
-    def _terms(self, fixing: Fixing, rate: SwapRate, mapping: MappingName) -> SabrTerms:
+    def _terms(self, fixing: Fixing, rates: Sequence[SwapRate], mapping: MappingName) -> list[SabrTerms]:
         opens = None if fixing.compounds_from is None else decay_start(fixing)
-        window = Window(self, rate.span, fixing.expiry, opens)
-        return (refined_map if mapping == "refined" else self.paper_map)(window, fixing, rate)
+        window = Window(self, rates[0].span, fixing.expiry, opens)
+        if mapping == "refined":
+            return [refined_map(window, rate) for rate in rates]
+        return [self.paper_map(window, fixing, rate) for rate in rates]
 
     def checked_map(self, fixing: Fixing, mapping: MappingName) -> tuple[SingleRateModel, tuple[Caveat, ...]]:
         model, caveats = super().checked_map(fixing, mapping)

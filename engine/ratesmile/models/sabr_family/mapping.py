@@ -48,7 +48,7 @@ class SabrTerms(NamedTuple):
     shift: float
 
 
-def refined_map(window: Window, fixing: Fixing, rate: SwapRate) -> SabrTerms:
+def refined_map(window: Window, rate: SwapRate) -> SabrTerms:
     dynamics, grid = window.dynamics, window.dynamics.grid
     weights = rate.forward_weights(grid.bonds, grid.accruals)[window.span]
     moments = window.moments(weights, rate.annuity_shares(grid.bonds)[window.span])
@@ -60,7 +60,7 @@ def refined_map(window: Window, fixing: Fixing, rate: SwapRate) -> SabrTerms:
         level = 1 / max(slope, LEAST_SLOPE)
         beta, shift = 1.0, level - rate.rate(grid.bonds)
     else:
-        level, shift = level_and_shift(dynamics, fixing, rate)
+        level, shift = level_and_shift(dynamics, rate)
         beta = min(max(slope * level, 0.0), 1.0)
 
     tilt = 2 * moments.leverage / variance**2
@@ -97,10 +97,9 @@ def mapped_sabr(
     )
 
 
-def level_and_shift(dynamics: "SabrDynamics", fixing: Fixing, rate: SwapRate) -> tuple[float, float]:
+def level_and_shift(dynamics: "SabrDynamics", rate: SwapRate) -> tuple[float, float]:
     """The shifted rate, and its shift. A projection curve's basis is fixed, so it lifts the lowest rate."""
-    grid = dynamics.grid
-    forward, shift = rate.rate(grid.bonds), dynamics.shift - grid.market.basis(fixing.swap)
+    forward, shift = rate.rate(dynamics.grid.bonds), dynamics.shift - rate.basis
     if forward + shift <= 0:
         raise Unpriceable(
             f"the forward, {forward:.4%}, is not above the lowest rate, {0.0 - shift:.4%}; raise model.shift"

@@ -30,6 +30,7 @@ class Window:
         self, dynamics: "SabrDynamics", span: slice, expiry: float, compounds_from: float | None = None
     ) -> None:
         self.dynamics, self.span, self.expiry = dynamics, span, expiry
+        self._growths: dict[bool, Matrix] = {}
         panels = dynamics.panel_edges
         edges = np.concatenate((panels[: panels.searchsorted(expiry)], (expiry,)))
         if compounds_from is not None and 0 < compounds_from < expiry:
@@ -79,7 +80,9 @@ class Window:
 
     def covariance_growth(self, *, local: bool) -> Matrix:
         """The first-order part of that growth alone."""
-        return self._terminal(local, exponential=False)
+        if local not in self._growths:
+            self._growths[local] = self._terminal(local, exponential=False)
+        return self._growths[local]
 
     @property
     def times(self) -> Matrix:

@@ -34,7 +34,7 @@ class SabrLmmDynamics(SabrDynamics):
 
     def paper_map(self, window: Window, fixing: Fixing, rate: SwapRate) -> SabrTerms:
         weights = frozen_weights(self.grid, fixing, rate)
-        level, shift = level_and_shift(self, fixing, rate)
+        level, shift = level_and_shift(self, rate)
         shares = window.variance_shares(weights)
         variances = shares.sum(axis=2)
         variance = window.integral(variances)

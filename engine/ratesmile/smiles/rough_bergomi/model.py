@@ -28,6 +28,7 @@ GREATEST_ALPHA = 10.0  # 1,000%: more is a slip of units
 
 _FEWEST_PATHS = 30.0
 _GREATEST_OWN_WEIGHT = 0.6
+_CLEAR_VOL = 1e-9  # from such a start the mean vol is not 0, and need not be integrated
 _ROUGHEST = 0.1
 _OVERFLOW = "the forward variance overflows; lower kappa or raise hurst"
 
@@ -111,9 +112,14 @@ class RoughBergomi(SingleRateModel):
     ) -> StripValues:
         with np.errstate(all="ignore"):  # an overflow leaves NaN, which makes the strike unpriceable
             level, moneyness = forward + self.shift, (strikes + self.shift) / (forward + self.shift)
-            if formula == "conditional_mc" and self.kappa > 0 and self._mean_vol(expiry) != 0:
+            if formula == "conditional_mc" and self.kappa > 0 and self._moves_before(expiry):
                 return self._simulated(level, expiry, moneyness, precision)
             return self._from_vols(level, expiry, moneyness, formula)
+
+    def _moves_before(self, expiry: float) -> bool:
+        form = self.alpha if self.forward_variance is None else self.forward_variance
+        first = form.values[0] if isinstance(form, Knots) else form
+        return (first or 0.0) > _CLEAR_VOL or self._mean_vol(expiry) != 0
 
     def _mean_vol(self, expiry: float) -> float:
         """The root of the mean forward variance. The panels crowd towards 0, where it is steep."""
