@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 from ratesmile.base.arrays import Reals
 from ratesmile.numerics.jit import inline
-from ratesmile.numerics.lanes import Lanes, Operand, full, load, maximum, minimum, store
+from ratesmile.numerics.lanes import Lanes, Operand, full, load, maximum, minimum, store, where
 from ratesmile.numerics.vector_math import exp, lane_rows
 from ratesmile.simulation.recording import PathPlan, accrue, record_rows
 
@@ -70,6 +70,9 @@ def start_tile(forwards: Forwards, levels: Reals, bonds: Reals) -> None:
     store(bonds, 0, 1.0)
     store(bonds, len(levels) + _ACCOUNT, 0.0)
     _fix(forwards, levels, bonds, 0)
+    # Every path shares this bond's rounding, so no mean removes it. Near 1, this form rounds it only once.
+    interest = _interest(forwards, levels, 0)
+    store(bonds, 1, where(interest < 1.0, 1.0 - interest / (1.0 + interest), load(bonds, 1)))
 
 
 @inline
