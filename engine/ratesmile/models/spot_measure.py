@@ -109,17 +109,6 @@ def step_log_level(
 
 
 @inline
-def step_level(
-    level: Lanes, deviation: Lanes, move: Lanes, accrual: float, offset: float, floor: float
-) -> tuple[Lanes, Lanes]:
-    """Euler's step, with the deviation in units of the rate. `floor` must keep 1 + θR positive."""
-    moved = level + deviation * move
-    middle = maximum(0.5 * (level + moved), floor)
-    pull = deviation * accrual / (middle * accrual + (1.0 + offset))
-    return minimum(maximum(moved + deviation * pull, floor), GREATEST_LEVEL), pull
-
-
-@inline
 def finish_step(
     plan: PathPlan, forwards: Forwards, step: int, levels: Reals, bonds: Reals, table: Reals, tile: int
 ) -> None:
