@@ -100,3 +100,5 @@ def measure() -> Iterator[Figure]:
         for kind, trade in (("5Y × 5Y swaption", EUROPEAN), ("10Y Bermudan", BERMUDAN)):
             request = {**simulated, "instruments": [trade], "method": {"type": "monte_carlo"}}
             yield in_prices(f"10 buckets of a simulated {kind}, {name}", request, at_most=6)
+        request |= {"market": euribor, "instruments": [EUROPEAN | {"expiry": "5Y", "tenor": "5Y"}]}
+        yield in_prices(f"32 Euribor and ESTR buckets of a simulated 5Y × 5Y swaption, {name}", request)
