@@ -228,3 +228,21 @@ def test_a_bucket_is_skipped_only_if_it_moves_no_path(specimen):
         for index in range(4)
     ]
     assert found == pytest.approx(np.dot(sides, [0.5, -0.5]), rel=1e-3, abs=1e-10)
+
+
+def gammas(book):
+    results = risk(HESTON, book, ["gamma"], monte_carlo(16_384)).results
+    return [result.gamma for result in results]
+
+
+def test_an_index_with_next_to_no_gearing_leaves_a_callable_swaps_gamma():
+    terms = {"type": "structured_swap", "start": 0, "end": 5, "period": 1, "calls": [1, 2, 3]}
+    coupons = ({"fixed": 0.04}, {"fixed": 0.04, "gearing": 1e-9, "long_tenor": 2})
+    fixed, indexed = gammas([terms | {"coupon": coupon} for coupon in coupons])
+    assert indexed == pytest.approx(fixed, rel=0.05)
+
+
+def test_a_right_that_nobody_would_use_today_leaves_a_bermudans_gamma():
+    terms = {"type": "bermudan_swaption", "end": 5, "strike": 0.04}
+    later, today = gammas([terms | {"exercises": [*first, 1, 2, 3]} for first in ([], [0])])
+    assert later > 0 and today == pytest.approx(later, rel=0.05)

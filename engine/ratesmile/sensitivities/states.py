@@ -70,7 +70,7 @@ def curvature(
     state_at: Callable[[float], State], steps: Iterable[float], unit: float, pointer: str
 ) -> Difference:
     """The second derivative, times `unit` squared: central at the first valid step, or else one-sided."""
-    rule = Decisions.BASE_RULE
+    rule = Decisions.OWN_RULE  # the base's rule errs by the square of a move, which is all of a curvature
     for step in steps:
         weight = (unit / step) ** 2
         try:

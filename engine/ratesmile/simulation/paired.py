@@ -42,7 +42,6 @@ class Decisions(Enum):
     """How a sheet's rights to stop are exercised."""
 
     FROZEN = "on each path, when the base's are"
-    BASE_RULE = "by the base's rule"
     OWN_RULE = "by a rule that is trained anew"
 
 
@@ -98,12 +97,12 @@ def _members(
     marks = record_bonds(base, list(ratios), steps[0]) if ratios else None
     members = []
     for run, own, evolver in zip(runs, steps, evolvers, strict=True):
-        if run.decisions is not Decisions.OWN_RULE:
+        if is_frozen := run.decisions is Decisions.FROZEN:
             run.sheet.follow(base)
         source = PathSource(run.sheet, own, evolver, method.seed, real, normals)
         job = Job(source, run.sheet.stages(), Measurement(run.sheet.estimates, real))
         share = run.share if blocks > 1 else Share.ALL
-        member = Member(job, share.value, run.decisions is Decisions.FROZEN, finish_job(job, runtime))
+        member = Member(job, share.value, is_frozen, finish_job(job, runtime))
         if marks and run.sheet in ratios:
             shifted = ShiftedPaths(run.sheet, source, base, marks, ratios[run.sheet])
             member = with_stride(member._replace(shifted=shifted), LONGEST_STRIDE)
