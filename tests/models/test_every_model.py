@@ -10,7 +10,7 @@ from ratesmile.base.runtime import Runtime
 from ratesmile.base.workers import Threads
 from ratesmile.pricing import book
 from ratesmile.simulation.driver import simulate
-from tests.specimens import APPROXIMATION, BP, MARKET, every_model, monte_carlo, priced, swaption
+from tests.specimens import APPROXIMATION, BP, MARKET, SPECIMENS, every_model, monte_carlo, priced, swaption
 
 both_methods = pytest.mark.parametrize("method", [APPROXIMATION, monte_carlo()], ids=["mapped", "simulated"])
 
@@ -183,3 +183,15 @@ def test_single_precision_moves_no_price_by_a_tenth_of_its_standard_error(specim
     monkeypatch.setattr(book, "simulate", lambda *arguments: simulate(*arguments, real=np.float64))
     for low, high in zip(single, priced(specimen.model, instruments, monte_carlo(65_536)), strict=True):
         assert 0 < abs(low.price - high.price) < 0.1 * high.std_error
+
+
+@pytest.mark.parametrize("end", [1.003, 1.02])
+@pytest.mark.parametrize("name", ["rough_fmm", "sabr_lmm", "heston_lmm"])
+def test_controls_that_move_together_do_not_multiply_their_rounding(name, end):
+    """With one factor, a bond just after the first grid time barely moves, and only with the rate."""
+    model = SPECIMENS[name].model | {"grid": [1, 2], "correlation": {"decay": 0}}
+    book = [{"type": "cap", "start": end - 0.5, "end": end, "period": 0.5, "strike": 0.04}]
+    markets = [{"curve": {"type": "flat", "rate": 0.04 + step * BP / 2}} for step in range(-3, 4)]
+    results = [priced(model, book, monte_carlo(16_384), market)[0] for market in markets]
+    wobble = np.diff([result.price for result in results], 3)
+    assert np.abs(wobble).max() < 1e-4 * results[0].price

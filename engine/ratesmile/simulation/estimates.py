@@ -11,9 +11,10 @@ from ratesmile.simulation.moment_kernel import add_moments
 from ratesmile.simulation.paths import SCRAMBLINGS
 from ratesmile.simulation.sheet import Control
 
-# A control that varies less than these, alone or given the others, holds only rounding.
-_LEAST_DEVIATION = 1e-6  # of its mean
-_LEAST_EIGENVALUE = 1e-5
+# All paths share a part of a control's rounding, about 6e-8 of its mean, and its slope multiplies that.
+# A ridge as wide as this share of the mean keeps the bias under 1e-4 of the payoff's deviation.
+_RIDGE = 3e-4
+_LEAST_EIGENVALUE = 1e-5  # of the controls' correlation, whose own sums are rounded
 
 
 def sample_means(samples: Matrix) -> Vector:
@@ -114,8 +115,9 @@ def _slopes(covariance: Matrix, control_means: Matrix) -> Matrix:
         return control_means
     broken = ~np.isfinite(covariance.sum(axis=(1, 2)))
     covariance = np.where(broken[:, None, None], 0.0, covariance)
-    deviations = np.sqrt(np.maximum(np.einsum("eii->ei", covariance)[:, 1:], 0.0))
-    scales = 1 / np.where(deviations > _LEAST_DEVIATION * np.abs(control_means), deviations, np.inf)
+    variances = np.einsum("eii->ei", covariance)[:, 1:]  # a view
+    variances[:] = np.maximum(variances, 0.0) + (_RIDGE * control_means) ** 2
+    scales = 1 / np.sqrt(np.where(variances > 0, variances, np.inf))
     correlation = covariance[:, 1:, 1:] * scales[:, :, None] * scales[:, None, :]
     values, vectors = np.linalg.eigh(correlation)
     # A weak direction fades out. Cut off at once, it would make a price jump under a small bump.
