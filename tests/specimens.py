@@ -110,6 +110,17 @@ every_model = pytest.mark.parametrize("specimen", SPECIMENS.values(), ids=SPECIM
 APPROXIMATION = {"type": "approximation"}
 
 
+# As fitted to a real cube: a few of its paths explode.
+WILD_SABR = {
+    "type": "sabr_lmm",
+    "grid": GRID,
+    "g": 0.01,
+    "beta": 0.4,
+    "nu": {"times": [1, 10], "values": [0.8, 0.45]},
+    "correlation": {"decay": 0.03},
+}
+
+
 def monte_carlo(paths=32_768, seed=1, **settings):
     return {"type": "monte_carlo", "paths": paths, "seed": seed, **settings}
 

@@ -26,7 +26,7 @@ from tests.pricing.callables import (
     assert_encloses,
     bermudan,
 )
-from tests.specimens import APPROXIMATION, MARKET, every_model, monte_carlo, priced, swaption
+from tests.specimens import APPROXIMATION, MARKET, WILD_SABR, every_model, monte_carlo, priced, swaption
 
 ANNUAL = list(range(1, 10))
 
@@ -319,3 +319,12 @@ def test_a_wrong_term_is_named(changes, field):
     with pytest.raises(InvalidInput) as refusal:
         answer([bermudan([1, 2], 5) | changes])
     assert refusal.value.errors[0].pointer == f"/instruments/0/{field}"
+
+
+@pytest.mark.slow
+def test_exploding_paths_spoil_no_seeds_rule():
+    for seed in range(6):
+        (result,) = priced(
+            WILD_SABR, [bermudan([*range(1, 10)], 10)], monte_carlo(32_768, seed, upper_bound=True)
+        )
+        assert result.upper_bound < 1.01 * result.price

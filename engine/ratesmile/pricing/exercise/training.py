@@ -28,7 +28,7 @@ BLOCKS = 8
 _RIDGE = 3e-6
 # Of the annuity or the bond. A hedge that moves less holds only rounding, whose mean is not zero.
 _ROUNDING = 1e-6
-_RULE_PASSES = 2
+_RULE_PASSES = 3
 _NEAR_SHARE = 0.2  # of the paths: these count as near a tie
 _FEWEST_PATHS = 512  # in a rule's regression
 _STATE_WIDTH = 3.0  # in deviations: a state this far out starts to saturate
@@ -172,7 +172,9 @@ class _Fit:
         if worthwhile.sum() < _FEWEST_PATHS:
             counted = reward >= np.partition(reward, -_FEWEST_PATHS, axis=None)[-_FEWEST_PATHS]
         self.design[:, self.regressors] = self.lower
-        weights = counted.astype(regressors.dtype)
+        # A few exploded paths would swamp the first pass, so it fades them out by their bounded state.
+        states = regressors[:, LINEAR_REGRESSORS + 1] / regressors[:, LINEAR_REGRESSORS]
+        weights = counted * np.nan_to_num(1 - states**2).clip(0, 1)
         for _ in range(_RULE_PASSES):
             rule = _least_squares(_gram(self.design[:, : self.regressors + 1], weights), 0.0)
             gains = reward - rule.astype(regressors.dtype) @ regressors
