@@ -28,7 +28,7 @@ from tests.sensitivities.books import (
     risk,
     table,
 )
-from tests.specimens import APPROXIMATION, BP, MARKET, every_model, monte_carlo, priced, swaption
+from tests.specimens import APPROXIMATION, BP, MARKET, WILD_SABR, every_model, monte_carlo, priced, swaption
 
 ALL = ["delta", "gamma", "vega", "theta"]
 SHORT_GRID = {"grid": {"end": "5Y", "period": "1Y"}}
@@ -246,3 +246,16 @@ def test_a_right_that_nobody_would_use_today_leaves_a_bermudans_gamma():
     terms = {"type": "bermudan_swaption", "end": 5, "strike": 0.04}
     later, today = gammas([terms | {"exercises": [*first, 1, 2, 3]} for first in ([], [0])])
     assert later > 0 and today == pytest.approx(later, rel=0.05)
+
+
+@pytest.mark.slow
+def test_exploding_paths_leave_a_parallel_delta_precise():
+    bermudan = {"type": "bermudan_swaption", "exercises": [*range(1, 10)], "end": 10, "strike": "atm"}
+    market = {"curve": {"type": "zero_rates", "times": [*range(1, 11)], "values": [0.04] * 10}}
+    scenarios = [{"curve_shift": shift} for shift in ("-20bp", "20bp")]
+    book, method = [bermudan, swaption(5, 5)], monte_carlo(65_536)
+    for result in risk(WILD_SABR, book, ["delta"], method, market, scenarios=scenarios).results:
+        down, up = result.scenarios
+        assert result.parallel_delta_std_error < 0.01 * result.parallel_delta
+        noise = np.hypot(result.parallel_delta_std_error, (up.std_error + down.std_error) / 40)
+        assert abs(result.parallel_delta - (up.pnl - down.pnl) / 40) < 4 * noise

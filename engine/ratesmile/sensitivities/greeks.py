@@ -1,5 +1,6 @@
 """Delta, gamma, vega and scenarios. Each gives an array of the shape (trades, figures, samples)."""
 
+import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -27,7 +28,9 @@ from ratesmile.sensitivities.curve_inputs import CurveInputs
 from ratesmile.sensitivities.parameters import Parameter, Parameters
 from ratesmile.sensitivities.revaluation import Revaluer
 from ratesmile.sensitivities.states import Difference, State, Term, curvature, resolve_quietly, slope
+from ratesmile.simulation.estimates import standard_errors
 from ratesmile.simulation.paired import Decisions
+from ratesmile.simulation.settings import DEFAULT_PATHS
 
 Hold = Literal["parameters", "atm_normal_vol"]
 
@@ -36,6 +39,8 @@ VEGA_UNIT = 0.01
 _APPROXIMATED_WIDTH, _SIMULATED_WIDTH = 0.04, 0.12
 _WIDTHS = BASIS_POINT * np.array([1.0, 3.0, 9.0, 27.0])
 _USUAL_VOL, _USUAL_EXPIRY = 0.01, 5.0
+_NOISY_SUM = 0.005  # its standard error at the default paths, over the largest bucket
+_WIDEST_SLOPE = 9 * BASIS_POINT
 
 
 class Scenario(Schema):
@@ -64,16 +69,41 @@ class Greeks:
             revaluer.check_affordable(count, "/measures")
             horizon = _horizon(revaluer.base.model, max(revaluer.contract(i).last_time for i in places))
             revaluer.add(out, (self._bucket(index, horizon) for index in range(count)), places)
+            self._steady_sums(out, revaluer.live(places))
         return out
+
+    def _steady_sums(self, buckets: Matrix, places: list[int]) -> None:
+        """A bp can throw a wild path anywhere, and then the noise of all the buckets adds up in their sum.
+
+        One wide parallel move measures that sum better. Each bucket takes its variance's share of the gap.
+        """
+        revaluer, sums = self.revaluer, buckets.sum(axis=1)
+        errors, sizes = standard_errors(sums), np.abs(buckets.mean(axis=2)).max(axis=1)
+        are_noisy = errors * math.sqrt(revaluer.paths / DEFAULT_PATHS) > _NOISY_SUM * sizes
+        if not (noisy := [place for place in places if are_noisy[place]]):
+            return
+        parallel, by_width = revaluer.zeros(1, "/measures"), defaultdict(list)
+        for place in noisy:
+            by_width[min(_WIDTHS.item(self._gamma_width(place, _USUAL_VOL)), _WIDEST_SLOPE)].append(place)
+        for width, members in by_width.items():
+            with contextlib.suppress(InvalidInput):  # the model cannot move so far
+                terms = tuple(
+                    Term(BASIS_POINT / (2 * move), self._parallel(move), Decisions.FROZEN)
+                    for move in (width, -width)
+                )
+                revaluer.add(parallel, [terms], members)
+                for place in revaluer.live(members):
+                    if standard_errors(parallel[place, 0]) < errors[place]:
+                        variances = buckets[place].var(axis=1, keepdims=True)
+                        buckets[place] += variances / variances.sum() * (parallel[place] - sums[place])
 
     def gamma(self, results: Sequence[dict[str, Any]]) -> Matrix:
         revaluer = self.revaluer
         out, by_width = revaluer.zeros(1, "/measures"), defaultdict(list)
         for place in revaluer.live():
             by_width[self._gamma_width(place, results[place].get("normal_vol") or _USUAL_VOL)].append(place)
-        state_at = partial(self._shifted, np.ones(len(self.inputs)), "the curves", "/market")
         for width, places in by_width.items():
-            revaluer.add(out, [curvature(state_at, _WIDTHS[width::-1], BASIS_POINT, "/market")], places)
+            revaluer.add(out, [curvature(self._parallel, _WIDTHS[width::-1], BASIS_POINT, "/market")], places)
         return out
 
     def vega(self, parameters: Parameters) -> Matrix:
@@ -108,6 +138,9 @@ class Greeks:
     def _shifted(self, shares: Vector, name: str, pointer: str, amount: float) -> State:
         what = f"with {name} moved by {amount / BASIS_POINT:+.3g} bp"
         return self._state(self.inputs.moved(amount * shares), what, pointer)
+
+    def _parallel(self, amount: float) -> State:
+        return self._shifted(np.ones(len(self.inputs)), "the curves", "/market", amount)
 
     def _bucket(self, index: int, horizon: float | None) -> Difference:
         pointer, shares = self.inputs.listed[index].pointer, np.eye(1, len(self.inputs), index)[0]
