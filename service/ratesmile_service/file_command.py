@@ -10,6 +10,7 @@ import httpx
 from rich.console import Console
 from rich.progress import Progress
 
+from ratesmile.base.errors import invalid
 from ratesmile.base.runtime import Runtime
 from ratesmile.base.workers import default_threads
 from ratesmile_service.client import Client
@@ -44,6 +45,8 @@ def _in_process(route: Route, body: bytes, settings: Settings, on_progress: OnPr
 
 
 def _remote(route: Route, body: bytes, settings: Settings, url: str, on_progress: OnProgress) -> bytes:
+    if not url.lower().startswith(("http://", "https://")):
+        raise invalid("--url", "must start with http:// or https://")
     key = settings.api_key.get_secret_value() if settings.api_key else None
     try:
         with Client(url, api_key=key) as client:

@@ -77,7 +77,7 @@ def test_warnings_stay_out_of_the_data():
 
 
 def test_bad_url_and_bad_setting_get_one_clear_line():
-    assert "no answer from" in run("curve", "-", "--url", "no-scheme").stderr
+    assert "--url: must start with http" in run("curve", "-", "--url", "no-scheme").stderr
     assert run("serve", RATESMILE_MAX_ITEMS="0").stderr.startswith("RATESMILE_MAX_ITEMS: ")
 
 
