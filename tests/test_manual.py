@@ -219,11 +219,3 @@ def test_the_api_page_lists_every_route():
 )
 def test_an_answer_is_held_to_the_digits_shown(shown, count):
     assert len(differences(shown, '{"x": 1.2346, "list": [true, "a"]}')) == count
-
-
-def test_the_manual_lists_every_warning_code():
-    source = "".join(path.read_text() for path in (ROOT / "engine").rglob("*.py"))
-    codes = set(re.findall(r'(?:notices\.add|Caveat)\(\s*"(\w+)"', source))
-    tables = "".join(PAGES[f"docs/{name}.md"].read_text() for name in ("api", "calibration"))
-    assert len(codes) > 30
-    assert not codes - set(re.findall(r"^\| `(\w+)` \|", tables, re.MULTILINE))

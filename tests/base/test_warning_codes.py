@@ -5,23 +5,22 @@ from pathlib import Path
 import ratesmile
 
 ENGINE = Path(ratesmile.__file__).parent
-MANUAL = Path(__file__).parents[2] / "docs" / "api.md"
-DOCUMENTED_ELSEWHERE = ("calibration", "sensitivities", "pricing/exercise")
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def first_arguments():
     """Of every call that makes a warning."""
     for path in ENGINE.rglob("*.py"):
-        if not path.relative_to(ENGINE).as_posix().startswith(DOCUMENTED_ELSEWHERE):
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(
-                    ("notices.add", "Caveat", "Remark")
-                ):
-                    yield node.args[0]
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(
+                ("notices.add", "Caveat", "Remark")
+            ):
+                yield node.args[0]
 
 
 def test_the_manual_lists_every_warning_code_once_and_no_other():
-    section = MANUAL.read_text().split("## Warning codes")[1].split("\n## ")[0]
+    section = (DOCS / "api.md").read_text().split("## Warning codes")[1].split("\n## ")[0]
+    section += (DOCS / "calibration.md").read_text().split("| Warning |")[1].split("\n\n")[0]
     listed = re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE)
     used = {argument.value for argument in first_arguments() if isinstance(argument, ast.Constant)}
     assert sorted(listed) == sorted(used)

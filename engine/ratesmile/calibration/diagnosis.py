@@ -56,12 +56,16 @@ def warn_of_quotes(quotes: Targets, notices: Notices) -> None:
     calls = (values + quotes.total(np.maximum(quotes.terms[0] - quotes.terms[1], 0.0))) / annuities
     roundings = _QUOTE_ROUNDING * vegas / annuities + 1e-14
     points = np.column_stack([quotes.offsets, quotes.vols / BASIS_POINT, calls, roundings]).tolist()
+
+    def blame(index: int, fault: str) -> tuple[str, str]:
+        return f"/quotes/{quotes.rows[index].place}", f"{describe(quotes.rows[index])} {fault}"
+
     for members in _smiles(quotes):
         smile = [_Point._make(points[member]) for member in members]
-        for code, fault in (("arbitrage", _arbitrage(smile)), ("atm_off_smile", _off_its_smile(smile))):
-            if fault:
-                row = quotes.rows[members[fault[0]]]
-                notices.add(code, f"/quotes/{row.place}", f"{describe(row)} {fault[1]}")
+        if fault := _arbitrage(smile):
+            notices.add("arbitrage", *blame(members[fault[0]], fault[1]))
+        if fault := _off_its_smile(smile):
+            notices.add("atm_off_smile", *blame(members[fault[0]], fault[1]))
 
 
 def _smiles(quotes: Targets) -> list[list[int]]:
