@@ -100,7 +100,7 @@ def cube(folder) -> Iterator[Figure]:
     def plain():
         return [scipy_smile(smile[0, 0], *smile[:, 1:].T) for smile in table]
 
-    ours, theirs = race(lambda: ratesmile.calibrate(request, runtime=threads()), plain)
+    ours, theirs = race(lambda: ratesmile.calibrate(request, runtime=threads()), plain, rounds=15)
     detail = (
         f"{1e3 * ours:.0f} ms from request to answer, RMSE {rmse(rows):.3f} bp; SciPy {1e3 * theirs:.0f} ms "
         f"on ready arrays, {np.sqrt(np.mean(np.square(plain()))):.3f} bp with no quote matched"

@@ -28,21 +28,22 @@ def _simulation(paths: int, seed: int = 0) -> bytes:
 
 
 def _rate(url: httpx.URL, baseline: httpx.URL) -> Iterator[Figure]:
-    count = 1000
+    """Both sides' turns take about as long, so that neither is likelier to fall in a quiet spell."""
+    few, many = 200, 1000
 
-    def run(target: httpx.URL, connections: int) -> None:
+    def run(target: httpx.URL, count: int, connections: int) -> None:
         assert all(status == 200 for _, status, _ in exchange(target, [SMALL] * count, connections))
 
     for width, least in ((1, 0.2), (8, -math.inf)):
         ours, empty = race(
-            lambda width=width: run(url, width),
-            lambda width=width: run(baseline, width),
+            lambda width=width: run(url, few, width),
+            lambda width=width: run(baseline, many, width),
+            rounds=25,
             clock=time.perf_counter,
         )
         what = f"one SABR swaption's rate over an empty FastAPI route's, {width} at a time"
-        yield Figure(
-            what, empty / ours, at_least=least, detail=f"{count / ours:.0f} and {count / empty:.0f} a second"
-        )
+        detail = f"{few / ours:.0f} and {many / empty:.0f} a second"
+        yield Figure(what, (few / ours) / (many / empty), at_least=least, detail=detail)
 
 
 def _latency_while_simulating(client: httpx.Client) -> Iterator[Figure]:

@@ -55,6 +55,7 @@ _ITEM_WORK = 1e5
 _ITEM_BYTES = 2e3
 _PERIOD_BYTES = FIXED_PERIOD.itemsize + FLOATING_PERIOD.itemsize
 _SCHEDULE_BYTE_WORK = 20.0
+_DEFAULT_APPROXIMATION = Approximation(type="approximation")
 _BATCH = 1024  # instruments whose schedules are built together
 
 
@@ -150,7 +151,7 @@ def value_book(book: Book, method: Approximation | MonteCarlo | None, context: C
         if is_simulated:
             to_simulate.append((pricer, members))
         else:
-            how = method if isinstance(method, Approximation) else Approximation(type="approximation")
+            how = method if isinstance(method, Approximation) else _DEFAULT_APPROXIMATION
             valuation.parts.append(_part(book, pricer, members, pricer.approximate(how), None))
     if to_simulate:
         settings = method if isinstance(method, MonteCarlo) else MonteCarlo(type="monte_carlo")

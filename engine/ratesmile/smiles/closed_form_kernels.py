@@ -178,3 +178,16 @@ def evaluate(formula: int, columns: Matrix) -> Vector:
         else:
             results[index] = implied_normal(abs(forward - strike), given)
     return results
+
+
+@kernel
+def implied_vols(columns: Matrix) -> Matrix:
+    """Normal and Black, shape (2, options), from forwards, strikes, times, time values and shifts."""
+    vols = np.full((2, columns.shape[1]), np.nan)
+    for index in range(columns.shape[1]):
+        forward, strike, time = columns[0, index], columns[1, index], columns[2, index]
+        time_value, shift = columns[3, index], columns[4, index]
+        if time > 0:
+            vols[0, index] = implied_normal(abs(forward - strike), time_value) / math.sqrt(time)
+            vols[1, index] = implied_black(forward + shift, strike + shift, time_value) / math.sqrt(time)
+    return vols

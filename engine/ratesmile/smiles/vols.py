@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ratesmile.base.arrays import Vector
-from ratesmile.smiles.closed_forms import implied_black_deviation, implied_normal_deviation
+from ratesmile.smiles.closed_form_kernels import implied_vols
 from ratesmile.smiles.single_rate import StripValues
 
 # The cost of quoting one option and of writing its result.
@@ -20,10 +20,17 @@ def quote_vols(
     shift: ArrayLike,
 ) -> tuple[Vector, Vector]:
     """Normal and Black vols, NaN where none exists. Rates are not yet shifted. Arguments broadcast."""
-    root_times = np.sqrt(np.where(np.greater(variance_times, 0), variance_times, np.nan))
-    normal = implied_normal_deviation(forwards, strikes, time_values)
-    black = implied_black_deviation(np.add(forwards, shift), np.add(strikes, shift), time_values)
-    return normal / root_times, black / root_times
+    shape = np.broadcast(forwards, strikes, variance_times, time_values, shift).shape
+    columns = np.empty((5, *shape))
+    columns[0], columns[1], columns[2], columns[3], columns[4] = (
+        forwards,
+        strikes,
+        variance_times,
+        time_values,
+        shift,
+    )
+    vols = implied_vols(columns.reshape(5, -1)).reshape(2, *shape)
+    return vols[0], vols[1]
 
 
 def strip_vols(

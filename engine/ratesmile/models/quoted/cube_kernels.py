@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
-from ratesmile.base.arrays import Flags, Vector
+from ratesmile.base.arrays import Flags, Indices, Matrix, Vector
 from ratesmile.numerics.jit import inline, kernel
+from ratesmile.smiles.closed_form_kernels import bachelier, black
 from ratesmile.smiles.sabr.density import density_ratio
 from ratesmile.smiles.sabr.hagan import hagan_black_vol, hagan_normal_vol
 
@@ -63,23 +64,30 @@ def hagan_alphas(
 
 
 @kernel
-def hagan_smiles(
+def price_by_hagan(
     normal: bool,
-    forwards: Vector,
-    strikes: Vector,
-    expiries: Vector,
-    alphas: Vector,
     beta: float,
-    rhos: Vector,
-    nus: Vector,
-) -> tuple[Vector, Flags]:
-    """Each option's vol, NaN if the formula gives none, and whether the density at its strike is negative."""
-    vols, arbitrage = np.empty(len(strikes)), np.empty(len(strikes), np.bool_)
-    for i in range(len(vols)):
-        terms = (forwards[i], strikes[i], expiries[i], alphas[i], beta, rhos[i], nus[i])
+    smiles: Matrix,
+    rates: Indices,
+    strikes: Vector,
+    vols: Vector,
+    time_values: Vector,
+) -> Flags:
+    """`smiles` (5, rates) holds shifted forwards, times, alphas, rhos and nus, and `rates` each option's.
+
+    Writes each option's vol and time value, or NaN. Gives where the density is negative.
+    """
+    arbitrage = np.empty(len(strikes), np.bool_)
+    for i, rate in enumerate(rates):
+        forward, time, strike = smiles[0, rate], smiles[1, rate], strikes[i]
+        terms = (forward, strike, time, smiles[2, rate], beta, smiles[3, rate], smiles[4, rate])
         vol = math.nan
-        if strikes[i] > 0 or (normal and beta == 0):
+        if strike > 0 or (normal and beta == 0):
             vol = hagan_normal_vol(*terms) if normal else hagan_black_vol(*terms)
         vols[i] = vol if 0 < vol < 1e100 else math.nan
+        deviation = vols[i] * math.sqrt(time)
+        time_values[i] = (
+            bachelier(abs(forward - strike), deviation) if normal else black(forward, strike, deviation)
+        )
         arbitrage[i] = vol > 0 and density_ratio(normal, *terms) < -_DENSITY_ROUNDING
-    return vols, arbitrage
+    return arbitrage

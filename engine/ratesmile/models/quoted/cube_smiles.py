@@ -12,10 +12,10 @@ from ratesmile.base.errors import Unpriceable, invalid
 from ratesmile.base.notices import Caveat
 from ratesmile.base.runtime import Runtime
 from ratesmile.models.dynamics import Options, PricedOptions, PricedStrip
-from ratesmile.models.quoted.cube_kernels import hagan_alphas, hagan_smiles
+from ratesmile.models.quoted.cube_kernels import hagan_alphas, price_by_hagan
 from ratesmile.models.quoted.dynamics import QuotedSmiles, forward_too_low
 from ratesmile.models.quoted.surface import Surface
-from ratesmile.smiles.closed_forms import bachelier_time_value, black_time_value, implied_black_deviation
+from ratesmile.smiles.closed_forms import implied_black_deviation
 from ratesmile.smiles.sabr.exact import exact_strip, exact_work
 from ratesmile.smiles.sabr.model import Sabr
 from ratesmile.smiles.single_rate import Approximation, Precision
@@ -135,27 +135,31 @@ class CubeSmiles(QuotedSmiles):
 
     def _hagan(self, options: Options, parameters: Matrix) -> PricedOptions:
         family, rates, times = self.family, options.rates, options.variance_times()
-        atm_vols, rhos, nus = parameters
+        atm_vols, rhos, nus = parameters[0], parameters[1], parameters[2]
         alphas = family.hagan_alphas(options.forwards, times, atm_vols, rhos, nus)
         normal = family.formula == "hagan_normal"
-        levels, strikes = options.forwards[rates] + family.shift, options.strikes + family.shift
-        vols, arbitrage = hagan_smiles(
-            normal, levels, strikes, times[rates], alphas[rates], family.beta, rhos[rates], nus[rates]
+        smiles, priced = (
+            np.array([options.forwards + family.shift, times, alphas, rhos, nus]),
+            PricedOptions.blank(options),
         )
-        priced = PricedOptions.blank(options)
-        priced.vols[int(not normal)] = vols
-        priced.time_values[:] = (bachelier_time_value if normal else black_time_value)(
-            levels, strikes, vols * np.sqrt(times)[rates]
+        vols = priced.vols[int(not normal)]
+        arbitrage = price_by_hagan(
+            normal, family.beta, smiles, rates, options.strikes + family.shift, vols, priced.time_values
         )
-        priced.why_lost.update(dict.fromkeys(rates[np.isnan(vols)].tolist(), _NO_VOL))
-        for rate, strike in zip(rates[arbitrage].tolist(), options.strikes[arbitrage].tolist(), strict=True):
-            message = f"Hagan's expansion implies a negative density at the strike {strike:.4%}"
-            priced.warnings[rate] = (
+        for option in np.isnan(vols).nonzero()[0].tolist():
+            priced.why_lost[rates.item(option)] = _NO_VOL
+        for option in arbitrage.nonzero()[0].tolist():
+            message = (
+                f"Hagan's expansion implies a negative density at the strike {options.strikes[option]:.4%}"
+            )
+            priced.warnings[rates.item(option)] = (
                 Caveat("negative_density", f"{message}, so prices near it allow arbitrage"),
             )
-        solved = (alphas > 0) & (alphas <= _LARGEST_ALPHA)
-        priced.mapped[:] = family.smiles(np.where(solved, alphas, 1.0), rhos, nus)
-        for rate in (~solved).nonzero()[0].tolist():
+        unsolved = [rate for rate, alpha in enumerate(alphas.tolist()) if not 0 < alpha <= _LARGEST_ALPHA]
+        if unsolved:
+            alphas[unsolved] = 1.0
+        priced.mapped[:] = family.smiles(alphas, rhos, nus)
+        for rate in unsolved:
             priced.mapped[rate], priced.failures[rate] = None, _no_alpha(*parameters[:, rate])
         return priced
 
