@@ -126,3 +126,19 @@ def test_quotes_that_are_unused_or_missed_are_warned_of():
     assert [(each.id, each.value > 0) for each in answer.total.vega] == [("far off", True), (None, False)]
     with pytest.raises(ratesmile.InvalidInput, match="/quotes: no quote can be used"):
         risk(MODELS["bergomi_smm"], COTERMINALS, ["vega"], quotes=quotes[1:])
+
+
+@pytest.mark.parametrize("name", ["sabr_lmm", "rebonato_lmm", "heston_lmm", "bergomi_smm", "rough_fmm"])
+def test_a_real_fits_matched_swaptions_keep_their_vega_or_else_it_warns(name, market_data):
+    market, cube = real_market(market_data / USD), annual_cube(market_data / USD)
+    fitted = calibrated({"type": name, "grid": {"end": "11Y", "period": "1Y"}}, cube, market)
+    used = [quote for quote, row in zip(cube, fitted.fit.quotes, strict=True) if row.used]
+    places = [place for place, quote in enumerate(used) if quote["strike"] in ("atm", "atm+0bp")][::4]
+    assert places
+    book = [swaption(used[place]["expiry"], used[place]["tenor"]) for place in places]
+    answer = risk(fitted.model, book, ["vega"], market=market, quotes=used)
+    shares = table(answer.results, "vega") / own_vegas(answer.results)[:, None]
+    assert shares.sum(axis=1) == pytest.approx(1, abs=0.05)
+    assert ("spread_vega" in {each.code for each in answer.warnings}) == (name == "rough_fmm")
+    if name != "rough_fmm":
+        assert shares == pytest.approx(np.eye(len(used))[places], abs=0.01)

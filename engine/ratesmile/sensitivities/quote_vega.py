@@ -33,7 +33,8 @@ from ratesmile.smiles.single_rate import Approximation
 _STEP = 2e-3  # of a parameter's scale
 _LEAST_STRENGTH = 1e-3  # of the penalty: enough to choose among exact responses, and too little to bend one
 _INDEPENDENT = 1e-3  # a quote's part that no other explains, under which the vols alone cannot follow it
-_POOR_FIT = 5.0  # RMSE in bp
+_POOR_FIT, _MATCHED = 5.0, 0.25  # RMSE in bp
+_SPREAD_SHARE = 0.1
 
 
 class QuoteVega:
@@ -47,7 +48,7 @@ class QuoteVega:
             self._parameters, self._pricer_type = kind.vector_of(posted, self._model), kind.pricer_type
         pricer, misses = self._usable(quotes, getattr(posted, "shift", 0.0))
         self._places = pricer.targets.places
-        self._response = self._respond(pricer, float(np.sqrt(np.mean(misses**2))))  # (entries, usable quotes)
+        self._response = self._respond(pricer, misses)  # (entries, usable quotes)
 
     def vegas(self, places: list[int]) -> Matrix:
         """Of the trades at `places`, shape (trades, quotes, samples). A quote that is not used has none."""
@@ -85,8 +86,8 @@ class QuoteVega:
                 )
         return self._pricer_type(targets, self._runtime), misses
 
-    def _respond(self, pricer: QuotePricer, error: float) -> Matrix:
-        parameters, quotes = self._parameters, len(pricer.targets)
+    def _respond(self, pricer: QuotePricer, misses: Vector) -> Matrix:
+        parameters, quotes, error = self._parameters, len(pricer.targets), _rms(misses)
         size = float(len(parameters)) * (quotes + 4 * len(parameters))
         self._runtime.charge(10 * size * (len(parameters) + quotes), 64 * size + 24.0 * quotes**2, "/quotes")
         if error > _POOR_FIT:
@@ -95,12 +96,40 @@ class QuoteVega:
         weights = miss_weights(pricer, GLOBAL_ATM_WEIGHT)
         slopes = pricer.slopes(parameters, parameters.start) / BASIS_POINT
         free = self._free(slopes, pricer.targets.has_smiles)
-        penalty = min(max(error, _LEAST_STRENGTH), 1.0) * parameters.penalty()[0]
+        response = self._step(slopes, weights, min(max(error, _LEAST_STRENGTH), 1.0), free)
+        at_the_money = pricer.targets.at_the_money
+        if at_the_money.any() and _rms(misses[at_the_money]) < _MATCHED:
+            response += self._match(slopes[at_the_money], np.eye(quotes)[at_the_money], response)
+        return response
+
+    def _step(self, slopes: Matrix, weights: Vector, strength: float, free: Flags) -> Matrix:
+        parameters, quotes = self._parameters, len(slopes)
+        penalty = strength * parameters.penalty()[0]
         system = (np.vstack([weights[:, None] * slopes, penalty]) * parameters.scales)[:, free]
         response = np.zeros((len(parameters), quotes))
         if free.any():
             response[free] = scipy.linalg.pinv(system)[:, :quotes] * weights * parameters.scales[free, None]
         return response
+
+    def _match(self, slopes: Matrix, wanted: Matrix, response: Matrix) -> Matrix:
+        """A fit that matches its quotes at the money ends by solving the vols for them, and so does this."""
+        left = wanted - slopes @ response
+        if self._levels_suffice(slopes):
+            levels = np.zeros(len(self._parameters), bool)
+            levels[self._parameters.parts[0]] = True
+            return self._step(slopes, np.ones(len(slopes)), _LEAST_STRENGTH, levels) @ left
+        if (share := float((left * wanted).sum() / len(left))) > _SPREAD_SHARE:
+            message = (
+                f"the vols alone cannot follow every quote at the money, so about {share:.0%} of such a "
+                "swaption's vega shows on other quotes; its sum over the quotes holds"
+            )
+            self._revaluer.context.notices.add("spread_vega", "/quotes", message)
+        return np.zeros_like(response)
+
+    def _levels_suffice(self, slopes: Matrix) -> bool:
+        by_levels = slopes[:, self._parameters.parts[0]]
+        by_levels = by_levels / np.maximum(np.linalg.norm(by_levels, axis=1, keepdims=True), 1e-300)
+        return bool(np.linalg.matrix_rank(by_levels, _INDEPENDENT) == len(slopes))
 
     def _free(self, slopes: Matrix, has_smiles: bool) -> Flags:
         """Only the vols, if they can follow each quote; else all that is determined, and not on a bound."""
@@ -108,10 +137,7 @@ class QuoteVega:
         room = np.minimum(parameters.start - parameters.low, parameters.high - parameters.start)
         free, levels = room > 2 * _STEP * parameters.scales, parameters.parts[0]
         free[levels] = True
-        by_levels = slopes[:, levels] / np.maximum(
-            np.linalg.norm(slopes[:, levels], axis=1, keepdims=True), 1e-300
-        )
-        levels_suffice = np.linalg.matrix_rank(by_levels, _INDEPENDENT) == len(slopes)
+        levels_suffice = self._levels_suffice(slopes)
         for unknown, part in zip(parameters.unknowns[1:], parameters.parts[1:], strict=True):
             free[part] &= not levels_suffice and (has_smiles or not unknown.needs_smiles)
         return np.asarray(free)
@@ -169,6 +195,10 @@ class QuoteVega:
         if ((vector < parameters.low) | (vector > parameters.high)).any():
             raise invalid("", "a vol passes its bound")
         return State(self._revaluer.base.market, parameters.dynamics(vector), "with a quote moved", "/quotes")
+
+
+def _rms(misses: Vector) -> float:
+    return float(np.sqrt(np.mean(misses**2)))
 
 
 def _one_vol(model: FlatSmiles) -> ParameterVector:
