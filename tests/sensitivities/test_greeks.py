@@ -317,3 +317,23 @@ def test_progress_is_reported_to_the_end_and_the_work_can_be_stopped(method):
             ),
         )
     assert steps[-1] == 6 < len(seen)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_caplet_that_has_nearly_fixed_has_the_delta_of_repricing(name):
+    """A bp on the curve moves its rate by a twentieth of that, and its deviation is a quarter of a bp."""
+    days = [
+        str(day) for day in np.arange("2024-03-01", "2024-06-08", dtype="datetime64[D]") if np.is_busday(day)
+    ]
+    market = {
+        "valuation_date": "2024-06-10",
+        "conventions": "USD-SOFR",
+        "curve": {"type": "flat", "rate": 0.04},
+    }
+    market["fixings"] = {"dates": days, "values": [0.04] * len(days)}
+    cap = {"type": "cap", "start": "2024-03-14", "end": "2024-06-14", "period": "3M"}
+    book = [cap | {"strike": strike} for strike in ("atm-0.2bp", "atm+0.3bp")]
+    scenarios = [{"curve_shift": shift} for shift in ("-1bp", "1bp")]
+    for result in risk(MODELS[name], book, ["delta"], market=market, scenarios=scenarios).results:
+        down, up = result.scenarios
+        assert result.parallel_delta == pytest.approx((up.pnl - down.pnl) / 2, rel=0.02)

@@ -259,3 +259,16 @@ def test_exploding_paths_leave_a_parallel_delta_precise():
         assert result.parallel_delta_std_error < 0.01 * result.parallel_delta
         noise = np.hypot(result.parallel_delta_std_error, (up.std_error + down.std_error) / 40)
         assert abs(result.parallel_delta - (up.pnl - down.pnl) / 40) < 4 * noise
+
+
+def test_a_bermudan_that_ends_in_a_month_has_the_gamma_of_its_european():
+    bermudan = {
+        "type": "bermudan_swaption",
+        "exercises": [1 / 52, 1 / 12],
+        "start": 1 / 12,
+        "end": 5,
+        "strike": "atm",
+    }
+    european = {"type": "swaption", "expiry": 1 / 12, "end": 5, "strike": "atm"}
+    early, plain = gammas([bermudan, european])
+    assert early == pytest.approx(plain, rel=0.04)

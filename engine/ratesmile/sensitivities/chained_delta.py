@@ -29,7 +29,7 @@ from ratesmile.sensitivities.curve_inputs import CurveInputs
 from ratesmile.sensitivities.curve_slopes import CurveSlopes
 from ratesmile.sensitivities.map_slopes import MapSlopes
 from ratesmile.sensitivities.revaluation import Revaluer
-from ratesmile.sensitivities.smile_slopes import How, Request, call_moves, principal_moves
+from ratesmile.sensitivities.smile_slopes import How, Request, call_moves, forward_steps, principal_moves
 from ratesmile.sensitivities.states import resolve_quietly
 
 _VOL_STEP = 0.01 * BASIS_POINT
@@ -93,7 +93,9 @@ class ChainedDelta:
         # A rate that fixes today still moves with the curve, and its kink is a bp wide like any bump's.
         calls = (
             forwards
-            * np.clip(0.5 + (pricer.forwards - pricer.strikes) / (2 * BASIS_POINT), 0.0, 1.0)[:, None]
+            * np.clip(0.5 + (pricer.forwards - pricer.strikes) / (2 * forward_steps(forwards)), 0.0, 1.0)[
+                :, None
+            ]
         )
         options, numbers = pricer.open_options()
         if len(numbers):
@@ -158,14 +160,15 @@ class ChainedDelta:
         return calls
 
     def _quoted_calls(self, options: Options, forwards: Matrix) -> Matrix:
-        def calls(model: Dynamics, move: float) -> Vector:
+        def calls(model: Dynamics, move: Vector | float) -> Vector:
             moved = options._replace(forwards=options.forwards + move)
             priced = model.price_options(moved, self._method, self._runtime, Notices())
             values = priced.time_values + np.maximum(moved.forwards[options.rates] - options.strikes, 0.0)
             return np.where(np.isin(options.rates, list(priced.failures)), np.nan, values)
 
         model = self._held.for_smiles(self._model) if self._held else self._model
-        slopes = (calls(model, BASIS_POINT) - calls(model, -BASIS_POINT)) / (2 * BASIS_POINT)
+        steps = forward_steps(forwards)
+        slopes = (calls(model, steps) - calls(model, -steps)) / (2 * steps[options.rates])
         moves: Matrix = slopes[:, None] * forwards[options.rates]
         if isinstance(model, CubeSmiles) and not self._held and self._node_vols is not None:
             up, down = (calls(model.with_atm_vols_moved(step), 0.0) for step in (_VOL_STEP, -_VOL_STEP))

@@ -18,6 +18,7 @@ from ratesmile.market.grid import SwapRate
 from ratesmile.market.market import ResolvedMarket
 from ratesmile.models.catalogue import Model
 from ratesmile.models.dynamics import Dynamics, TermStructure
+from ratesmile.products.bermudan import BermudanContract
 from ratesmile.products.cms import CmsContract
 from ratesmile.products.linear import LinearContract
 from ratesmile.products.options import OptionContract
@@ -179,7 +180,9 @@ class Greeks:
 
 
 def _expiries(contract: Contract) -> list[float]:
-    """None for a callable trade: each path's decision is a step, which needs the widest bump."""
+    """A Bermudan's last, and none of a structured swap: a path's decision is a step, so needs a wide bump."""
+    if isinstance(contract, BermudanContract):
+        return [each.time for each in contract.exercises[-1:]]
     if isinstance(contract, CmsContract):
         return [payment.dates.fixes.time for payment in contract.payments]
     return [fixing.expiry for fixing in contract.fixings] if isinstance(contract, OptionContract) else []

@@ -22,6 +22,7 @@ from ratesmile.smiles.single_rate import Precision, SingleRateModel
 _LEAST_MOVE = 4e-7  # per bp: at usual vols, a direction that moves less changes no delta by 1e-4 of itself
 _FAR_FROM_EXPIRY = 0.25  # from here, a derivative is within 1e-4 of the central difference over a bp
 _USUAL_DEVIATION = 0.01
+_LEAST_STEP = 1e-3 * BASIS_POINT
 _ONE_SIDED = 5e-7  # a direction's move per bp times the step: past this, its difference is central
 
 
@@ -40,6 +41,11 @@ class How(NamedTuple):
     formula: str
     precision: Precision
     holds_vols: bool
+
+
+def forward_steps(forward_moves: Matrix) -> Vector:
+    """How far a bp on every input moves each rate, and at most a bp: one that is mostly fixed moves less."""
+    return np.asarray(np.clip(np.abs(forward_moves.sum(axis=-1)), _LEAST_STEP, BASIS_POINT))
 
 
 def principal_moves(smile: SingleRateModel, moves: Matrix) -> tuple[Matrix, Matrix]:
@@ -85,9 +91,8 @@ def _call_moves(how: How, request: Request) -> Matrix:
     elif request.expiry > _FAR_FROM_EXPIRY:
         slopes = [(calls(smile, forward + step * _USUAL_DEVIATION) - base) / (step * _USUAL_DEVIATION)]
     else:
-        slopes = [
-            (calls(smile, forward + BASIS_POINT) - calls(smile, forward - BASIS_POINT)) / (2 * BASIS_POINT)
-        ]
+        bump = float(forward_steps(request.forward_moves))
+        slopes = [(calls(smile, forward + bump) - calls(smile, forward - bump)) / (2 * bump)]
     numbers = np.array(smile.numbers())
     are_central = np.abs(request.loadings).max(axis=1, initial=0.0) * step > _ONE_SIDED
     for direction, is_central in zip(request.directions, are_central.tolist(), strict=True):
@@ -109,7 +114,8 @@ def _call_moves(how: How, request: Request) -> Matrix:
 def _forward_slopes(how: How, request: Request) -> Vector:
     """Both sides from one strip: a normal smile slides with its forward, and a lognormal one scales."""
     smile, forward, shift = request.smile, request.forward, request.smile.black_shift()
-    moves = np.array([[BASIS_POINT], [-BASIS_POINT]])
+    bump = float(forward_steps(request.forward_moves))
+    moves = np.array([[bump], [-bump]])
     strikes = np.hstack([np.tile(request.strikes, (2, 1)), forward + moves][: 1 + how.holds_vols])
     scales = 1 + moves / (forward + shift) if isinstance(smile, RoughBergomi) else np.ones((2, 1))
     if not (scales > 0).all():
@@ -117,4 +123,4 @@ def _forward_slopes(how: How, request: Request) -> Vector:
     offsets = (strikes - forward - moves) / scales
     values = smile.price_strip(forward, request.expiry, forward + offsets.ravel(), how.formula, how.precision)
     up, down = scales * (values.time_values.reshape(2, -1) + np.maximum(-offsets, 0.0))
-    return np.asarray((up - down) / (2 * BASIS_POINT))
+    return np.asarray((up - down) / (2 * bump))
