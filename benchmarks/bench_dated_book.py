@@ -147,5 +147,5 @@ def measure() -> Iterator[Figure]:
             )
             gap = 1e4 * np.abs(np.subtract(ours(), theirs())).max()
             yield Figure("largest gap in price, between two forms of Hagan's formula", gap, "bp", at_most=1)
-        short, long = race(ours, poster(server.client, market, 10 * BOOK), rounds=2, clock=time.perf_counter)
+        short, long = race(ours, poster(server.client, market, 10 * BOOK), rounds=4, clock=time.perf_counter)
     yield Figure("time of ten times the book", long / short, at_most=12)

@@ -83,7 +83,7 @@ def measure() -> Iterator[Figure]:
 
     trades = book(sofr, BOOK)
     request, theirs = {"market": sofr, "model": cube(), "instruments": trades}, quantlib_bumper(sofr, trades)
-    our_time, their_time = race(lambda: delta_of(request), theirs, rounds=1)
+    our_time, their_time = race(lambda: delta_of(request), theirs, rounds=5)
     detail = f"{our_time:.2f} s against {their_time:.1f} s"
     yield Figure(
         "20 SOFR buckets under sabr_cube, over QuantLib", their_time / our_time, at_least=10, detail=detail
