@@ -14,7 +14,7 @@ from ratesmile.base.schema import NO_UNIT, Items, Schema, doc, refuse
 from ratesmile.base.units import LENGTH_UNIT, RATE_UNIT, Rate, Strike, Years, strike_at
 from ratesmile.base.validation import validate
 from ratesmile.smiles.catalogue import SmileModel
-from ratesmile.smiles.single_rate import FAR_WING, Approximation
+from ratesmile.smiles.single_rate import DEFAULT_APPROXIMATION, FAR_WING, Approximation
 from ratesmile.smiles.vols import QUOTE_BYTES, QUOTE_WORK, strip_vols, why_no_vol
 
 _PRICE_UNIT = "undiscounted, per unit of annuity"
@@ -69,7 +69,7 @@ def smile(request: SmileRequest | Mapping[str, Any], *, runtime: Runtime | None 
     runtime, notices = runtime or Runtime(), Notices()
     request = validate(SmileRequest, request, runtime.limits)
     model, forward, expiry = request.model, request.forward, request.expiry
-    method = request.method or Approximation(type="approximation")
+    method = request.method or DEFAULT_APPROXIMATION
     formula, count = model.choose_formula(method), len(request.strikes)
     shift, lowest = model.black_shift(), model.lowest_rate(formula)
     runtime.charge(

@@ -12,6 +12,7 @@ from ratesmile.base.units import BASIS_POINT, show_years
 from ratesmile.calibration.calibrator import Calibrator
 from ratesmile.calibration.targets import AT_THE_MONEY, Target, Targets
 from ratesmile.calibration.unknowns import Values
+from ratesmile.numerics.norms import rms
 
 _POOR_RMSE, _POOR_MISS, _POOR_ATM_MISS = 1.0, 5.0, 0.5  # bp
 _WORST = 5
@@ -113,7 +114,7 @@ def _off_its_smile(smile: list[_Point]) -> _Fault:
 def warn_of_misses(used: Targets, model_vols: Vector, exact_atm: bool, advice: str, notices: Notices) -> None:
     """`exact_atm` is for a strategy that sets out to match the quotes at the money."""
     misses = (model_vols - used.vols) / BASIS_POINT
-    error, sizes = float(np.sqrt(np.mean(misses**2))), np.abs(misses)
+    error, sizes = rms(misses), np.abs(misses)
     if error > _POOR_RMSE or sizes.max() > _POOR_MISS:
         message = f"the {len(used)} quotes used are missed by {error:.3g} bp of normal vol (RMSE)"
         notices.add("poor_fit", "/quotes", f"{message}; the worst: {_worst(used, misses, sizes)}{advice}")
@@ -128,7 +129,7 @@ def warn_of_others(others: Targets, model_vols: Vector, advice: str, notices: No
     known = np.isfinite(model_vols)
     others = others.where(known)
     misses = (model_vols[known] - others.vols) / BASIS_POINT
-    if others and (error := float(np.sqrt(np.mean(misses**2)))) > _POOR_MISS:
+    if others and (error := rms(misses)) > _POOR_MISS:
         worst = _worst(others, misses, np.abs(misses))
         message = (
             f"the {len(others)} quote(s) at the money that the strategy does not take are missed by "

@@ -9,6 +9,7 @@ from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.base.units import BASIS_POINT
 from ratesmile.calibration.pricers import QuotePricer
 from ratesmile.calibration.unknowns import ParameterVector
+from ratesmile.numerics.norms import rms
 
 OUTLIER = 20.0  # in bp: past it a miss counts linearly, so that one wild quote cannot drag the rest
 
@@ -58,7 +59,7 @@ def search(
     floor = _IMMATERIAL * np.linalg.norm(weights).item() if refit else 0.0
     found, strength = _search(parameters, parameters.start, pricer, weights, 1.0, stop, floor), 1.0
     for _ in range(_REFITS if refit else 0):
-        error = float(np.sqrt(np.mean(found.misses**2)))
+        error = rms(found.misses)
         if not _PERFECT < error < min(_NEARLY_PERFECT, 0.8 * strength):
             break
         strength = error

@@ -15,6 +15,7 @@ from ratesmile.base.schema import NO_UNIT, Schema, Switch, doc
 from ratesmile.calibration.quote_sheet import QuoteSheet
 from ratesmile.calibration.targets import Targets
 from ratesmile.market.swaps import Swap
+from ratesmile.numerics.norms import rms
 from ratesmile.pricing.book import value_book
 from ratesmile.pricing.pricer import Context
 from ratesmile.pricing.results import WHEN_UNIT
@@ -91,7 +92,7 @@ def _pass_on(found: Notices, used: set[int], notices: Notices) -> None:
 
 def root_mean_square(misses: Vector) -> float | None:
     misses = misses[np.isfinite(misses)]
-    return float(np.sqrt(np.mean(misses**2))) if len(misses) else None
+    return rms(misses) if len(misses) else None
 
 
 def black_vol_error(used: Targets, model_vols: Vector, shift: float) -> float | None:

@@ -32,7 +32,7 @@ from ratesmile.simulation.driver import simulate
 from ratesmile.simulation.estimates import Estimates, standard_errors
 from ratesmile.simulation.settings import MonteCarlo
 from ratesmile.simulation.sheet import Sheet
-from ratesmile.smiles.single_rate import Approximation
+from ratesmile.smiles.single_rate import DEFAULT_APPROXIMATION, Approximation
 
 Method = Annotated[Approximation | MonteCarlo, Field(discriminator="type")]
 
@@ -55,7 +55,6 @@ _ITEM_WORK = 1e5
 _ITEM_BYTES = 2e3
 _PERIOD_BYTES = FIXED_PERIOD.itemsize + FLOATING_PERIOD.itemsize
 _SCHEDULE_BYTE_WORK = 20.0
-_DEFAULT_APPROXIMATION = Approximation(type="approximation")
 _BATCH = 1024  # instruments whose schedules are built together
 
 
@@ -151,7 +150,7 @@ def value_book(book: Book, method: Approximation | MonteCarlo | None, context: C
         if is_simulated:
             to_simulate.append((pricer, members))
         else:
-            how = method if isinstance(method, Approximation) else _DEFAULT_APPROXIMATION
+            how = method if isinstance(method, Approximation) else DEFAULT_APPROXIMATION
             valuation.parts.append(_part(book, pricer, members, pricer.approximate(how), None))
     if to_simulate:
         settings = method if isinstance(method, MonteCarlo) else MonteCarlo(type="monte_carlo")

@@ -91,12 +91,8 @@ class ChainedDelta:
         if isinstance(pricer, ParYieldPricer):
             annuities = self._cash_annuities(pricer, forwards)
         # A rate that fixes today still moves with the curve, and its kink is a bp wide like any bump's.
-        calls = (
-            forwards
-            * np.clip(0.5 + (pricer.forwards - pricer.strikes) / (2 * forward_steps(forwards)), 0.0, 1.0)[
-                :, None
-            ]
-        )
+        moneyness = (pricer.forwards - pricer.strikes) / (2 * forward_steps(forwards))
+        calls = forwards * np.clip(0.5 + moneyness, 0.0, 1.0)[:, None]
         options, numbers = pricer.open_options()
         if len(numbers):
             moves = forwards[numbers[np.searchsorted(options.rates, np.arange(len(options.fixings)))]]

@@ -25,10 +25,11 @@ from ratesmile.calibration.unknowns import ParameterVector, Unknown
 from ratesmile.models.catalogue import Model
 from ratesmile.models.dynamics import TermStructure
 from ratesmile.models.quoted.flat import FlatSmiles
+from ratesmile.numerics.norms import rms
 from ratesmile.pricing.options import OptionPricer
 from ratesmile.sensitivities.revaluation import Revaluer
 from ratesmile.sensitivities.states import State, slope
-from ratesmile.smiles.single_rate import Approximation
+from ratesmile.smiles.single_rate import DEFAULT_APPROXIMATION
 
 _STEP = 2e-3  # of a parameter's scale
 _LEAST_STRENGTH = 1e-3  # of the penalty: enough to choose among exact responses, and too little to bend one
@@ -53,7 +54,7 @@ class QuoteVega:
     def vegas(self, places: list[int]) -> Matrix:
         """Of the trades at `places`, shape (trades, quotes, samples). A quote that is not used has none."""
         revaluer, out, chained = self._revaluer, self._revaluer.zeros(self._count, "/quotes"), set()
-        is_fitted_way = revaluer.approximation == Approximation(type="approximation")
+        is_fitted_way = revaluer.approximation == DEFAULT_APPROXIMATION
         for pricer, members, _, estimates in revaluer.valuation.parts:
             if isinstance(pricer, OptionPricer) and is_fitted_way and not estimates:
                 vegas = self._option_slopes(pricer) @ self._response
@@ -87,7 +88,7 @@ class QuoteVega:
         return self._pricer_type(targets, self._runtime), misses
 
     def _respond(self, pricer: QuotePricer, misses: Vector) -> Matrix:
-        parameters, quotes, error = self._parameters, len(pricer.targets), _rms(misses)
+        parameters, quotes, error = self._parameters, len(pricer.targets), rms(misses)
         size = float(len(parameters)) * (quotes + 4 * len(parameters))
         self._runtime.charge(10 * size * (len(parameters) + quotes), 64 * size + 24.0 * quotes**2, "/quotes")
         if error > _POOR_FIT:
@@ -98,7 +99,7 @@ class QuoteVega:
         free = self._free(slopes, pricer.targets.has_smiles)
         response = self._step(slopes, weights, min(max(error, _LEAST_STRENGTH), 1.0), free)
         at_the_money = pricer.targets.at_the_money
-        if at_the_money.any() and _rms(misses[at_the_money]) < _MATCHED:
+        if at_the_money.any() and rms(misses[at_the_money]) < _MATCHED:
             response += self._match(slopes[at_the_money], np.eye(quotes)[at_the_money], response)
         return response
 
@@ -195,10 +196,6 @@ class QuoteVega:
         if ((vector < parameters.low) | (vector > parameters.high)).any():
             raise invalid("", "a vol passes its bound")
         return State(self._revaluer.base.market, parameters.dynamics(vector), "with a quote moved", "/quotes")
-
-
-def _rms(misses: Vector) -> float:
-    return float(np.sqrt(np.mean(misses**2)))
 
 
 def _one_vol(model: FlatSmiles) -> ParameterVector:

@@ -23,7 +23,7 @@ from ratesmile.simulation.paired import Run, simulate_together
 from ratesmile.simulation.paths import SCRAMBLINGS
 from ratesmile.simulation.settings import BLOCK, MonteCarlo
 from ratesmile.simulation.sheet import Sheet
-from ratesmile.smiles.single_rate import Approximation
+from ratesmile.smiles.single_rate import DEFAULT_APPROXIMATION, Approximation
 
 _GROUP_SIZES = (6, 64)  # of the states that share one drawing of the normals
 _GROUP_BLOCK_WORK = 20 * TASK_WORK
@@ -39,9 +39,7 @@ class Revaluer:
     def __init__(self, book: Book, method: Approximation | MonteCarlo | None, context: Context) -> None:
         self.book, self.context, self.runtime = book, context, context.runtime
         self.base = State(context.market, context.model, "at the base", "/instruments")
-        self.approximation = (
-            method if isinstance(method, Approximation) else Approximation(type="approximation")
-        )
+        self.approximation = method if isinstance(method, Approximation) else DEFAULT_APPROXIMATION
         self.settings = method if isinstance(method, MonteCarlo) else MonteCarlo(type="monte_carlo")
         before = self.runtime.work
         self.valuation = value_book(book, method, context)

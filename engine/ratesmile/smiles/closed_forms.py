@@ -7,7 +7,7 @@ is the undiscounted price of the option that is out of the money. Arguments broa
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ratesmile.base.arrays import Vector
+from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.smiles import closed_form_kernels as kernels
 
 CLOSED_FORM_WORK = 300.0  # for one price, in the units of `Limits.max_work`
@@ -33,8 +33,15 @@ def implied_normal_deviation(forward: ArrayLike, strike: ArrayLike, time_value: 
     return _evaluate(kernels.IMPLIED_NORMAL, forward, strike, time_value)
 
 
+def stacked(*arguments: ArrayLike) -> tuple[Matrix, tuple[int, ...]]:
+    """The arguments broadcast into one flat row each, for a kernel, and the shape that they share."""
+    shape = np.broadcast(*arguments).shape
+    columns = np.empty((len(arguments), *shape))
+    for row, argument in enumerate(arguments):
+        columns[row] = argument
+    return columns.reshape(len(arguments), -1), shape
+
+
 def _evaluate(formula: int, forward: ArrayLike, strike: ArrayLike, given: ArrayLike) -> Vector:
-    shape = np.broadcast(forward, strike, given).shape
-    columns = np.empty((3, *shape))
-    columns[0], columns[1], columns[2] = forward, strike, given
-    return kernels.evaluate(formula, columns.reshape(3, -1)).reshape(shape)
+    columns, shape = stacked(forward, strike, given)
+    return kernels.evaluate(formula, columns).reshape(shape)

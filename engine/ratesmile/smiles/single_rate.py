@@ -50,6 +50,9 @@ class Approximation(Schema):
     )
 
 
+DEFAULT_APPROXIMATION = Approximation(type="approximation")
+
+
 @dataclass(frozen=True)
 class StripValues:
     time_values: Vector  # (strikes,) NaN where the strike is unpriceable

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from ratesmile.base.arrays import Vector
 from ratesmile.smiles.closed_form_kernels import implied_vols
+from ratesmile.smiles.closed_forms import stacked
 from ratesmile.smiles.single_rate import StripValues
 
 # The cost of quoting one option and of writing its result.
@@ -20,16 +21,8 @@ def quote_vols(
     shift: ArrayLike,
 ) -> tuple[Vector, Vector]:
     """Normal and Black vols, NaN where none exists. Rates are not yet shifted. Arguments broadcast."""
-    shape = np.broadcast(forwards, strikes, variance_times, time_values, shift).shape
-    columns = np.empty((5, *shape))
-    columns[0], columns[1], columns[2], columns[3], columns[4] = (
-        forwards,
-        strikes,
-        variance_times,
-        time_values,
-        shift,
-    )
-    vols = implied_vols(columns.reshape(5, -1)).reshape(2, *shape)
+    columns, shape = stacked(forwards, strikes, variance_times, time_values, shift)
+    vols = implied_vols(columns).reshape(2, *shape)
     return vols[0], vols[1]
 
 

@@ -17,6 +17,7 @@ from ratesmile.calibration.sabr_pricer import SabrPricer
 from ratesmile.calibration.targets import INTERPOLATED, Targets
 from ratesmile.models.sabr_family.mapping import LEAST_SLOPE
 from ratesmile.models.sabr_lmm.dynamics import SabrLmmDynamics
+from ratesmile.numerics.norms import rms
 
 # Of the log of the normal vol at today's rate, beta and nu: a smile's own, or an entry of each table.
 LOWEST = np.array([math.log(1e-5), 0.0, 0.01])
@@ -81,7 +82,7 @@ class Conversion(NamedTuple):
 
     @property
     def error(self) -> float:
-        return float(np.sqrt(np.mean(self.misses**2)))
+        return rms(self.misses)
 
     def describe(self) -> str:
         fixing, beta = self.targets.options.fixings[0], self.numbers[1]
@@ -94,7 +95,7 @@ def report(conversions: list[Conversion], notices: Notices) -> None:
     quoted = [each for each in conversions if (each.targets.places != INTERPOLATED).sum() > 1]
     if not (shown := sorted(quoted or conversions, key=lambda each: -each.error)):
         return
-    error = np.sqrt(np.mean(np.concatenate([each.misses for each in shown]) ** 2))
+    error = rms(np.concatenate([each.misses for each in shown]))
     message = (
         f"the {len(shown)} {'quoted' if quoted else 'interpolated'} smile(s) were first converted to "
         f"uncorrelated SABR, which misses them by {error:.2f} bp of normal vol (RMSE); the worst: "

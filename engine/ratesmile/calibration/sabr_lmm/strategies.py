@@ -32,13 +32,12 @@ from ratesmile.market.grid import Grid
 from ratesmile.models.parameter_forms import per_period
 from ratesmile.models.sabr_lmm.dynamics import SabrLmmDynamics
 from ratesmile.models.sabr_lmm.parameters import DECAY_BOUNDS, SabrLmm, TimeDependentCorrelation
-from ratesmile.smiles.single_rate import Approximation
+from ratesmile.smiles.single_rate import DEFAULT_APPROXIMATION, Approximation
 
 _TABLES = {"g": "vols", "beta": "betas", "nu": "vols_of_vol"}  # as posted, and in the dynamics
 _COTERMINAL_ATM_WEIGHT = 5.0
 _COTERMINAL_SMOOTHING = 10.0
 _SPREAD_MATCHED = 0.1  # bp
-_FORMULA = Approximation(type="approximation")
 
 
 class SabrLmmCalibrator(LmmCalibrator[SabrLmmDynamics]):
@@ -128,7 +127,7 @@ class SabrLmmCalibrator(LmmCalibrator[SabrLmmDynamics]):
         for expiry, places in sorted(quotes.by_expiry.items()):
             expiries = range(solved + 1, expiry + 1)
             bootstrap.sweep(expiries)
-            if quotes.priced(places, bootstrap.model, _FORMULA)[0]:
+            if quotes.priced(places, bootstrap.model, DEFAULT_APPROXIMATION)[0]:
                 spreads += self._match_spreads(bootstrap, values, quotes, expiries)
                 solved = expiry
         if not spreads:
@@ -154,7 +153,7 @@ class SabrLmmCalibrator(LmmCalibrator[SabrLmmDynamics]):
             values[DECAY] = np.where(np.arange(self.grid.periods) < step, values[DECAY], decay)
             bootstrap.correlate(self.dynamics(values).correlations)
             bootstrap.sweep(expiries, smiles=False)
-            return min(mean_miss(_FORMULA) + bias, 1e3)
+            return min(mean_miss(DEFAULT_APPROXIMATION) + bias, 1e3)
 
         bias = 0.0  # of the formula, where prices are simulated by default
         for is_later in (False, True, True, True):
@@ -162,7 +161,7 @@ class SabrLmmCalibrator(LmmCalibrator[SabrLmmDynamics]):
             miss(rising_root(miss, values[DECAY].item(step), bracket, 0.0, GREATEST_DECAY, bracket / 300))
             if not is_later:
                 bootstrap.sweep(expiries)  # the smiles catch up with the new decay
-            left, by_formula = mean_miss(None), mean_miss(_FORMULA)
+            left, by_formula = mean_miss(None), mean_miss(DEFAULT_APPROXIMATION)
             if not math.isfinite(left - by_formula) or (is_later and abs(left) < _SPREAD_MATCHED):
                 break
             bias = left - by_formula
