@@ -1,12 +1,10 @@
-"""What every bucket and vega of a callable costs, in prices, in each model fitted to the real USD cube.
+"""What every bucket and vega of a callable costs, in prices, in each model fitted to the USD cube.
 
 Also its standard errors, against central bumps on the same paths. All is on one thread.
 """
 
 import math
-import os
 from collections.abc import Iterator
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -16,7 +14,7 @@ from benchmarks.timing import Figure, race, threads
 from ratesmile.base.units import years_of
 from ratesmile.models.catalogue import GRID_MODEL_TYPES
 from ratesmile.sensitivities import derivatives
-from tests.calibration.markets import OFFSETS, USD, real_market, real_swaptions
+from tests.days import OFFSETS, best_days
 
 GREEKS = {"measures": ["delta", "vega"]}
 NOISIER = {"sabr_lmm": 2.0, "rebonato_lmm": 2.0}  # their wild paths have large slopes
@@ -36,14 +34,14 @@ def callables():
     return book + [swap | {"end": end, "calls": list(range(2, end))} for end in range(6, 10)]
 
 
-def fitted(folder, name, end):
+def fitted(day, name, end):
     """A request's market and model, and the quotes that the fit used."""
     quotes = [
         quote
-        for quote in real_swaptions(folder, OFFSETS)
+        for quote in day.swaptions(OFFSETS)
         if (expiry := years_of(quote["expiry"])).is_integer() and expiry + years_of(quote["tenor"]) <= end
     ]
-    market, draft = real_market(folder), {"type": name, "grid": {"end": end, "period": 1}}
+    market, draft = day.market(), {"type": name, "grid": {"end": end, "period": 1}}
     choices = {"strategy": "global"} | ({} if name in ("bergomi_smm", "hull_white") else {"free": ["shift"]})
     answer = ratesmile.calibrate({"market": market, "model": draft, "quotes": quotes, **choices})
     used = [quote for quote, row in zip(quotes, answer.fit.quotes, strict=True) if row.used]
@@ -74,13 +72,10 @@ def errors_over_bumps(name, request) -> Iterator[Figure]:
 
 
 def measure() -> Iterator[Figure]:
-    folder = Path(os.environ.get("RATESMILE_MARKET_DATA", "")) / USD
-    if not folder.is_dir():
-        print("  skipped: RATESMILE_MARKET_DATA does not name a folder of real market data")
-        return
+    day = best_days().usd
     for name in GRID_MODEL_TYPES:
         for end in (10, 30):
-            base, quotes = fitted(folder, name, max(end, 11))
+            base, quotes = fitted(day, name, max(end, 11))
             request = base | {"instruments": [bermudan(end)]}
             yield in_prices(f"all buckets and vegas of a {end}Y Bermudan, {name}", request, 5)
             yield in_prices(f"the same with vega by quote, {name}", request, 8, quotes=quotes)

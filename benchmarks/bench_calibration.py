@@ -1,9 +1,7 @@
-"""Fits to the real USD cube: their errors, and their times against NumPy and SciPy."""
+"""Fits to the USD cube: their errors, and their times against NumPy and SciPy."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -12,7 +10,8 @@ import ratesmile
 from benchmarks import rough_numpy
 from benchmarks.timing import Figure, race, threads
 from ratesmile.calibration.catalogue import CALIBRATORS
-from tests.calibration.markets import OFFSETS, USD, annual_cube, real_market, real_swaptions, rmse
+from tests.calibration.markets import rmse
+from tests.days import OFFSETS, best_days
 
 GRID = {"end": "11Y", "period": "1Y"}
 BETA, SHIFT = 0.5, 0.03
@@ -42,8 +41,8 @@ def against_smiles(what, request, at_most, rounds) -> Figure:
     return Figure(what, 10 * ours / ten_smiles, "NumPy smiles", at_most=at_most, detail=detail)
 
 
-def term_structures(folder) -> Iterator[Figure]:
-    base = {"market": real_market(folder), "quotes": annual_cube(folder)}
+def term_structures(day) -> Iterator[Figure]:
+    base = {"market": day.market(), "quotes": day.annual_cube()}
     model = {"type": "rough_fmm", "grid": GRID, "hurst": 0.2}
     yield against_smiles("rough_fmm two_step at H = 0.2", base | {"model": model}, 70, 3)
     for name, kind in CALIBRATORS.items():
@@ -85,13 +84,13 @@ def scipy_smile(expiry, strikes, vols):
     ).fun
 
 
-def cube(folder) -> Iterator[Figure]:
+def cube(day) -> Iterator[Figure]:
     by_rate = defaultdict(list)
-    for quote in real_swaptions(folder, OFFSETS):
+    for quote in day.swaptions(OFFSETS):
         by_rate[quote["expiry"], quote["tenor"]].append(quote)
     quotes = [quote for smile in by_rate.values() if len(smile) > 1 for quote in smile]
     model = {"type": "sabr_cube", "beta": BETA, "shift": SHIFT}
-    request = {"market": real_market(folder), "model": model, "quotes": quotes}
+    request = {"market": day.market(), "model": model, "quotes": quotes}
     rows = ratesmile.calibrate(request).fit.quotes
     table = np.array([(row.expiry, row.strike + SHIFT, row.market_normal_vol) for row in rows]).reshape(
         -1, 9, 3
@@ -111,9 +110,6 @@ def cube(folder) -> Iterator[Figure]:
 
 
 def measure() -> Iterator[Figure]:
-    folder = Path(os.environ.get("RATESMILE_MARKET_DATA", "")) / USD
-    if not folder.is_dir():
-        print("  skipped: RATESMILE_MARKET_DATA does not name a folder of real market data")
-        return
-    yield from cube(folder)
-    yield from term_structures(folder)
+    day = best_days().usd
+    yield from cube(day)
+    yield from term_structures(day)

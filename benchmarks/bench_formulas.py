@@ -1,14 +1,12 @@
-"""Ten-year trades with quarterly formula coupons, in models fitted to the real USD cube, on one thread."""
+"""Ten-year trades with quarterly formula coupons, in models fitted to the USD cube, on one thread."""
 
-import os
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import ratesmile
 from benchmarks.bench_adjoint import fitted
 from benchmarks.timing import Figure, peak_memory, race, threads
-from tests.calibration.markets import USD
+from tests.days import best_days
 
 CALLS = [quarter / 4 for quarter in range(4, 40)]
 SWAP = {"type": "structured_swap", "start": 0, "end": 10, "period": "3M"}
@@ -57,9 +55,6 @@ def figures(name, setting) -> Iterator[Figure]:
 
 
 def measure() -> Iterator[Figure]:
-    folder = Path(os.environ.get("RATESMILE_MARKET_DATA", "")) / USD
-    if not folder.is_dir():
-        print("  skipped: RATESMILE_MARKET_DATA does not name a folder of real market data")
-        return
+    day = best_days().usd
     for name in ("heston_lmm", "rough_fmm"):
-        yield from figures(name, fitted(folder, name, 20)[0])
+        yield from figures(name, fitted(day, name, 20)[0])

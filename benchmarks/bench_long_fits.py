@@ -3,10 +3,8 @@
 A fit by simulation reports its vols on paths that it never saw, so its own report is the grade.
 """
 
-import os
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
@@ -14,20 +12,11 @@ import ratesmile
 from benchmarks.bench_calibration import numpy_smile
 from benchmarks.timing import Figure, race, threads
 from ratesmile.base.units import years_of
-from tests.calibration.markets import (
-    EUR,
-    NOISY_USD,
-    OFFSETS,
-    USD,
-    annual_cube,
-    misses,
-    quoted,
-    real_market,
-    real_swaptions,
-    rmse,
-)
+from tests.calibration.markets import misses, quoted, rmse
+from tests.days import OFFSETS, best_days
 from tests.specimens import BP, swaption
 
+OUTLIERS = [("1Y", "20Y"), ("2Y", "20Y"), ("2Y", "15Y")]  # at the money, in EUR
 SIMULATED = {"method": {"type": "monte_carlo"}}
 SHORT_TIMES = [1 / 12, 0.25, 0.5, 0.75, 1, 1.5]
 
@@ -42,11 +31,11 @@ CUBE_TARGETS = {
 }
 
 
-def request_for(name, folder, years, quotes):
+def request_for(name, day, years, quotes):
     model = {"type": name, "grid": {"end": years, "period": 1}}
     free = [] if name == "bergomi_smm" else ["shift"]
     return {
-        "market": real_market(folder),
+        "market": day.market(),
         "model": model,
         "quotes": quotes,
         "strategy": "global",
@@ -64,11 +53,11 @@ def error_of(what, rows, at_most, seconds) -> Figure:
     return Figure(what, rmse(rows), "bp", at_most=at_most, detail=detail)
 
 
-def cubes(folder) -> Iterator[Figure]:
-    quotes = annual_cube(folder, 30)
+def cubes(day) -> Iterator[Figure]:
+    quotes = day.annual_cube(30)
     for name, (error, smiles, gain) in CUBE_TARGETS.items():
-        request = request_for(name, folder, 30, quotes)
-        timed(request_for(name, folder, 3, annual_cube(folder, 3)) | SIMULATED)  # loads its kernels
+        request = request_for(name, day, 30, quotes)
+        timed(request_for(name, day, 3, day.annual_cube(3)) | SIMULATED)  # loads its kernels
         before = smiles * race(numpy_smile, rounds=20)[0]
         answer, cold = timed(request)
         detail = f"{cold:.1f} s; {rmse(answer.fit.quotes):.2f} bp, gap {answer.fit.simulation_gap / BP:.1f}"
@@ -84,52 +73,45 @@ def cubes(folder) -> Iterator[Figure]:
         yield error_of("  its error", answer.fit.quotes, error, seconds)
 
 
-def coterminals(folder) -> Iterator[Figure]:
-    market, draft = real_market(folder), {"type": "sabr_cube", "shift": 0.03}
-    cube = ratesmile.calibrate(
-        {"market": market, "model": draft, "quotes": real_swaptions(folder, OFFSETS)}
-    ).model
+def coterminals(day) -> Iterator[Figure]:
+    market, draft = day.market(), {"type": "sabr_cube", "shift": 0.03}
+    cube = ratesmile.calibrate({"market": market, "model": draft, "quotes": day.swaptions(OFFSETS)}).model
     for strike in ("atm", "3.75%"):
         quotes = quoted(cube, [swaption(expiry, 30 - expiry, strike) for expiry in range(1, 30)], market)
         for name in CUBE_TARGETS:
-            answer, seconds = timed(request_for(name, folder, 30, quotes) | SIMULATED)
+            answer, seconds = timed(request_for(name, day, 30, quotes) | SIMULATED)
             yield error_of(f"{name}, 30Y co-terminals at {strike}", answer.fit.quotes, 0.35, seconds)
 
 
-def sixty_years(folder) -> Iterator[Figure]:
+def sixty_years(day) -> Iterator[Figure]:
     for name in ("heston_lmm", "sabr_lmm"):
-        answer, seconds = timed(request_for(name, folder, 60, annual_cube(folder, 60, (0,))) | SIMULATED)
+        answer, seconds = timed(request_for(name, day, 60, day.annual_cube(60, (0,))) | SIMULATED)
         yield error_of(f"{name}, 60Y at the money", answer.fit.quotes, 1.0, seconds)
 
 
-def from_one_month(folder, name, at_most, bad_quotes=()) -> Figure:
+def from_one_month(day, name, at_most, bad_quotes=()) -> Figure:
     """Graded within 2.5 standard deviations. `bad_quotes` are at the money, and are left out."""
-    quotes = real_swaptions(folder, OFFSETS)
+    quotes = day.swaptions(OFFSETS)
     quotes = [quote for quote in quotes if years_of(quote["expiry"]) + years_of(quote["tenor"]) <= 31]
     bad = [(expiry, tenor, "atm+0bp") for expiry, tenor in bad_quotes]
     quotes = [quote for quote in quotes if (quote["expiry"], quote["tenor"], quote["strike"]) not in bad]
     model = {"type": name, "grid": [*SHORT_TIMES, *range(2, 32)]}
-    answer, seconds = timed(request_for(name, folder, 31, quotes) | SIMULATED | {"model": model})
+    answer, seconds = timed(request_for(name, day, 31, quotes) | SIMULATED | {"model": model})
     near = [
         row
         for quote, row in zip(quotes, answer.fit.quotes, strict=True)
         if row.used
         and abs(float(quote["strike"][3:-2])) * BP <= 2.5 * row.market_normal_vol * row.expiry**0.5
     ]
-    return error_of(f"{name}, from 1M on {folder.name}", near, at_most, seconds)
+    return error_of(f"{name}, from 1M on {day.folder.name}", near, at_most, seconds)
 
 
 def measure() -> Iterator[Figure]:
-    root = Path(os.environ.get("RATESMILE_MARKET_DATA", ""))
-    if not (root / USD).is_dir():
-        print("  skipped: RATESMILE_MARKET_DATA does not name a folder of real market data")
-        return
-    yield from cubes(root / USD)
-    yield from coterminals(root / USD)
-    yield from sixty_years(root / USD)
-    yield from_one_month(root / USD, "rough_fmm", 1.8)
-    yield from_one_month(root / NOISY_USD, "rough_fmm", 1.8)
-    yield from_one_month(
-        root / EUR, "rough_fmm", 0.9, bad_quotes=[("1Y", "20Y"), ("2Y", "20Y"), ("2Y", "15Y")]
-    )
-    yield from_one_month(root / USD, "heston_lmm", np.inf)
+    days = best_days()
+    yield from cubes(days.usd)
+    yield from coterminals(days.usd)
+    yield from sixty_years(days.usd)
+    yield from_one_month(days.usd, "rough_fmm", 1.8)
+    yield from_one_month(days.noisy_usd, "rough_fmm", 1.8)
+    yield from_one_month(days.eur, "rough_fmm", 0.9, bad_quotes=OUTLIERS)
+    yield from_one_month(days.usd, "heston_lmm", np.inf)

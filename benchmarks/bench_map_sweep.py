@@ -15,7 +15,7 @@ from benchmarks.map_sweep import (
     swept,
 )
 from benchmarks.timing import Figure
-from tests.calibration.markets import EUR, USD
+from tests.days import Days, best_days
 from tests.specimens import BP, priced, swaption
 
 SWAPS = ((1, 10), (5, 25), (10, 20), (10, 1), (20, 10))
@@ -32,10 +32,10 @@ def summary(what: str, cases: list[Case]) -> Figure:
     return Figure(f"{what}, warned", 100 * found.is_warned.mean(), "%", detail=detail)
 
 
-def fitted_gaps() -> Iterator[Figure]:
+def fitted_gaps(days: Days) -> Iterator[Figure]:
     """The gaps on a few swaptions, under each model's fit to the USD cube."""
     book = [swaption(*swap, f"atm{offset:+}bp") for swap in SWAPS for offset in (0, -200, -100, 100, 200)]
-    for market, model, _ in fitted_inputs(HELD_OUT_SEED, [USD], 1):
+    for market, model, _ in fitted_inputs(HELD_OUT_SEED, [days.usd], 1):
         case = kept_case(market, model, book)
         gaps = np.array([each.normal_vol for each in priced(model, book, market=market)]) - case.vols
         by_swap = gaps.reshape(len(SWAPS), -1) / BP
@@ -47,11 +47,12 @@ def fitted_gaps() -> Iterator[Figure]:
 
 
 def measure() -> Iterator[Figure]:
-    yield from fitted_gaps()
-    fitted = [kept_case(*each) for each in fitted_inputs(HELD_OUT_SEED, [USD, EUR], 12)]
-    random = [kept_case(*each) for each in random_inputs(HELD_OUT_SEED, 84 if fitted else 105, 6)]
+    days = best_days()
+    yield from fitted_gaps(days)
+    fitted = [kept_case(*each) for each in fitted_inputs(HELD_OUT_SEED, [days.usd, days.eur], 12)]
+    random = [kept_case(*each) for each in random_inputs(HELD_OUT_SEED, 84, 6)]
     for kind, cases in (("random", random), ("fitted 30Y", fitted)):
-        for name in ESTIMATES if cases else ():
+        for name in ESTIMATES:
             yield summary(f"{kind} {name}", [case for case in cases if case.model["type"] == name])
     found = swept(random + fitted)
     is_far = found.sure_gaps > TOLERATED

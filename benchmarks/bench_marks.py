@@ -1,9 +1,7 @@
-"""A book on the desk's marks, with a cube and each model fitted to the real USD quotes."""
+"""A book on the desk's marks, with a cube and each model fitted to the USD quotes."""
 
 import functools
-import os
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +11,7 @@ from ratesmile.base.parameters import Role
 from ratesmile.base.runtime import Runtime
 from ratesmile.models.catalogue import GRID_MODEL_TYPES, MODEL_TYPES
 from ratesmile.sensitivities.parameters import Entries
-from tests.calibration.markets import USD, real_market, real_swaptions
+from tests.days import best_days
 
 BP = 1e-4
 
@@ -24,8 +22,8 @@ def bermudan(end, strike=0.0375):
 
 
 class Desk:
-    def __init__(self, folder):
-        self.market, self.quotes = real_market(folder), real_swaptions(folder)
+    def __init__(self, day):
+        self.market, self.quotes = day.market(), day.swaptions()
         self.cube = self.fit({"type": "sabr_cube", "beta": 0.5, "shift": 0.02}, self.quotes)
 
     def fit(self, draft, quotes, **fields):
@@ -145,10 +143,7 @@ def whole_book(desk) -> Iterator[Figure]:
 
 
 def measure() -> Iterator[Figure]:
-    if not (folder := os.environ.get("RATESMILE_MARKET_DATA")):
-        print("  skipped: RATESMILE_MARKET_DATA is not set")
-        return
-    desk = Desk(Path(folder) / USD)
+    desk = Desk(best_days().usd)
     yield from greeks_between_models(desk)
     yield from whole_book(desk)
     for end in (10, 30):

@@ -10,10 +10,8 @@ after a change to a simulation.
 import hashlib
 import json
 import math
-import os
 import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
@@ -32,6 +30,7 @@ from ratesmile.models.sabr_family import map_error as sabr
 from ratesmile.numerics.kernel_cache import cache_folder
 from ratesmile.pricing.results import PriceResult
 from tests.calibration import markets
+from tests.days import OFFSETS, Day, best_days
 from tests.specimens import APPROXIMATION, BP, monte_carlo
 
 ESTIMATES = {
@@ -110,29 +109,28 @@ def random_inputs(seed: int, models: int, rates: int) -> Iterator[tuple[dict, di
         yield market, model, random_book(random, model["grid"]["end"], rates)
 
 
-def fitted_inputs(seed: int, days: list[str], rates: int) -> Iterator[tuple[dict, dict, list[dict]]]:
-    """Each model, fitted by `global` to a real cube on a 30Y grid. There are none without the market data."""
-    for day in days if os.environ.get("RATESMILE_MARKET_DATA") else ():
-        folder = Path(os.environ["RATESMILE_MARKET_DATA"]) / day
+def fitted_inputs(seed: int, days: list[Day], rates: int) -> Iterator[tuple[dict, dict, list[dict]]]:
+    """Each model, fitted by `global` to each day's cube on a 30Y grid."""
+    for day in days:
         for number, name in enumerate(ESTIMATES):
-            model = kept([day, name], lambda name=name, folder=folder: _fit(name, folder))
+            model = kept([day.folder.name, name], lambda name=name, day=day: _fit(name, day))
             yield (
-                markets.real_market(folder),
+                day.market(),
                 model,
-                random_book(np.random.default_rng([seed, number, len(day)]), 30, rates),
+                random_book(np.random.default_rng([seed, number, len(day.folder.name)]), 30, rates),
             )
 
 
-def _fit(name: str, folder: Path) -> dict:
+def _fit(name: str, day: Day) -> dict:
     quotes = [
         quote
-        for quote in markets.real_swaptions(folder, markets.OFFSETS)
+        for quote in day.swaptions(OFFSETS)
         if 1 <= years_of(quote["expiry"]) <= 30 - years_of(quote["tenor"])
     ]
     model = {"type": name, "grid": {"end": 30, "period": 1}} | (
         {} if name == "bergomi_smm" else {"shift": 0.03}
     )
-    answer = markets.calibrated(model, quotes, markets.real_market(folder), strategy="global")
+    answer = markets.calibrated(model, quotes, day.market(), strategy="global")
     return answer.model.model_dump(mode="json", exclude_unset=True)
 
 
@@ -204,9 +202,10 @@ def fitted_weights(module: object, cases: list[Case]) -> np.ndarray:
 
 
 if __name__ == "__main__":
+    days = best_days()
     inputs = [
         *random_inputs(TRAINING_SEED, int(sys.argv[1]), 12),
-        *fitted_inputs(TRAINING_SEED, [markets.NOISY_USD, markets.NEGATIVE_EUR], 40),
+        *fitted_inputs(TRAINING_SEED, [days.noisy_usd, days.negative_eur], 40),
     ]
     training = [kept_case(*each) for each in inputs]
     for each in dict.fromkeys(ESTIMATES.values()):

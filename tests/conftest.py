@@ -1,7 +1,6 @@
-import os
-from pathlib import Path
-
 import pytest
+
+from tests.days import MADE_UP, REAL
 
 
 @pytest.fixture(scope="session")
@@ -13,9 +12,10 @@ def service():
         yield server.client
 
 
-@pytest.fixture(scope="session")
-def market_data():
-    folder = os.environ.get("RATESMILE_MARKET_DATA", "")
-    if not folder or not Path(folder).is_dir():
-        pytest.skip("RATESMILE_MARKET_DATA does not name a folder of real market data")
-    return Path(folder)
+@pytest.fixture(
+    params=[pytest.param(MADE_UP, id="made_up")]
+    + ([pytest.param(REAL, id="real", marks=pytest.mark.slow)] if REAL else [])
+)
+def days(request):
+    """The made-up markets, and then the real ones if they are at hand."""
+    return request.param

@@ -181,7 +181,7 @@ def test_requests_and_their_parts_are_answered(page, service):
                 answered(service, *request_around(part, schemas))
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.iterdir()))
+@pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.*")))
 def test_example_is_answered_with_no_failed_item(name, service):
     answered(service, ROUTE_OF_EXAMPLE.get(name, "price"), (EXAMPLES / name).read_bytes())
 

@@ -1,76 +1,23 @@
-"""Real markets as requests, and ways to read a fit."""
+"""Ways to make quotes, to fit them and to read the fit."""
 
-import csv
+import functools
 
 import numpy as np
 
 import ratesmile
-from ratesmile.base.units import years_of
 from ratesmile.calibration.quotes import Quoted
-from tests.specimens import BP, MARKET, priced, swaption
-
-USD, NOISY_USD, EUR, NEGATIVE_EUR = (
-    "usd-sofr-2024-06-10",
-    "usd-sofr-2025-02-10",
-    "eur-2024-06-10",
-    "eur-2016-02-05",
-)
-OFFSETS = (0, 25, 50, 100, 200)
-
-
-def _rows(file):
-    with file.open(newline="") as lines:
-        return list(csv.reader(lines))[1:]
-
-
-def real_market(folder):
-    market = {}
-    for name, file in (("curve", "discount.csv"), ("projection_curve", "projection-discount.csv")):
-        if (folder / file).exists():
-            times, values = np.array(_rows(folder / file), float).T.tolist()
-            market[name] = {"type": "discount_factors", "times": times, "values": values}
-    return market
-
-
-def dated_market(folder):
-    conventions = "USD-SOFR" if folder.name.startswith("usd") else "EUR-EURIBOR-6M"
-    market = {"valuation_date": folder.name[-10:], "conventions": conventions}
-    for name, file in (("curve", "curve.csv"), ("projection_curve", "projection.csv")):
-        if (folder / file).exists():
-            market[name] = ratesmile.import_curve((folder / file).read_bytes()).curve
-    return market
-
-
-def real_swaptions(folder, offsets=None):
-    return [
-        {"type": "swaption", "expiry": expiry, "tenor": tenor, "strike": f"atm{float(offset):+g}bp"}
-        | {"normal_vol": float(vol) * BP}
-        for expiry, tenor, offset, vol in _rows(folder / "swaptions.csv")
-        if offsets is None or abs(float(offset)) in offsets
-    ]
-
-
-def real_caps(folder, period, longest, **terms):
-    return [
-        {"type": "cap", "start": period, "end": end, "period": period, "strike": float(strike), **terms}
-        | {"normal_vol": float(vol) * BP}
-        for end, strike, vol in _rows(folder / "caps.csv")
-        if years_of(end) <= longest
-    ]
-
-
-def annual_cube(folder, years=11, offsets=OFFSETS):
-    """The quotes within 200 bp on an annual grid. For USD there are 183 to 11Y, and 535 to 30Y."""
-    return [
-        quote
-        for quote in real_swaptions(folder, offsets)
-        if years_of(quote["expiry"]).is_integer()
-        and years_of(quote["expiry"]) + years_of(quote["tenor"]) <= years
-    ]
+from tests.specimens import BP, GRID, MARKET, priced, swaption
 
 
 def calibrated(model, quotes, market=MARKET, **choices):
     return ratesmile.calibrate({"market": market, "model": model, "quotes": quotes, **choices})
+
+
+@functools.cache
+def cube_fit(day, name, strategy=None, free=()):
+    """A model's fit to the day's 183 quotes up to 11Y."""
+    model = {"type": name, "grid": GRID}
+    return calibrated(model, day.annual_cube(), day.market(), strategy=strategy, free=free)
 
 
 def instruments_of(quotes):

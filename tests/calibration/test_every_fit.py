@@ -1,4 +1,4 @@
-"""What holds for every term-structure model's calibration. Each needs a line in `LIMITS`."""
+"""What holds for every term-structure model's calibration. Each needs a line in both tables of limits."""
 
 import functools
 from typing import NamedTuple
@@ -16,21 +16,12 @@ from ratesmile.calibration.quotes import SwaptionQuote
 from ratesmile.calibration.resolved_quotes import ResolvedQuotes
 from ratesmile.models.catalogue import GRID_MODEL_TYPES
 from ratesmile.models.sabr_family.process import Hump
-from tests.calibration.markets import (
-    USD,
-    annual_cube,
-    at_the_money,
-    instruments_of,
-    misses,
-    own_quotes,
-    real_market,
-    rmse,
-)
+from tests.calibration.markets import at_the_money, cube_fit, instruments_of, misses, own_quotes, rmse
 from tests.specimens import BP, GRID, MARKET, SPECIMENS, priced
 
 
 class Limits(NamedTuple):
-    """RMSE in bp over the 183 quotes of the real cube."""
+    """RMSE in bp over the 183 quotes of the USD cube."""
 
     paper: float
     whole: float  # by `global`
@@ -38,26 +29,28 @@ class Limits(NamedTuple):
 
 
 LIMITS = {
+    "rough_fmm": Limits(3.6, 2.1, 1.0),
+    "sabr_lmm": Limits(6.0, 1.5),
+    "rebonato_lmm": Limits(3.8, 1.65),
+    "heston_lmm": Limits(3.5, 2.4, 1.0),
+    "bergomi_smm": Limits(3.5, 2.2),
+    "hull_white": Limits(9.9, 6.6),  # it has no smile to fit
+}
+REAL_LIMITS = {
     "rough_fmm": Limits(3.1, 2.3, 1.6),
     "sabr_lmm": Limits(7.0, 2.7),
     "rebonato_lmm": Limits(2.7, 1.8),
     "heston_lmm": Limits(2.9, 2.35, 1.5),
     "bergomi_smm": Limits(4.6, 3.7),
-    "hull_white": Limits(9.0, 9.0),  # it has no smile to fit
+    "hull_white": Limits(9.0, 9.0),
 }
 
 every_model = pytest.mark.parametrize("name", GRID_MODEL_TYPES)
 SHORT_GRID = {"end": "5Y", "period": "1Y"}
 
 
-@functools.cache
-def real_fit(folder, name, strategy=None, free=()):
-    request = {
-        "market": real_market(folder),
-        "model": {"type": name, "grid": GRID},
-        "quotes": annual_cube(folder),
-    }
-    return ratesmile.calibrate(request | {"strategy": strategy, "free": free})
+def limits(days, name):
+    return days.pick(made_up=LIMITS, real=REAL_LIMITS)[name]
 
 
 def short_model(name):
@@ -72,31 +65,31 @@ def own_fit(name, strategy):
 
 
 @every_model
-def test_default_strategy_matches_its_atm_quotes_and_fits_the_real_cube(name, market_data):
-    quotes, fit = annual_cube(market_data / USD), real_fit(market_data / USD, name).fit
+def test_default_strategy_matches_its_atm_quotes_and_fits_the_cube(name, days):
+    quotes, fit = days.usd.annual_cube(), cube_fit(days.usd, name).fit
     assert len(quotes) == 183
     assert fit.converged
     assert np.abs(misses([row for row in at_the_money(quotes, fit.quotes) if row.used])).max() < 0.5
-    assert rmse(fit.quotes) <= LIMITS[name].paper
+    assert rmse(fit.quotes) <= limits(days, name).paper
     assert fit.rmse_normal_vol / BP == pytest.approx(rmse([row for row in fit.quotes if row.used]))
     assert all(row.used != bool(row.reason) for row in fit.quotes)
 
 
 @pytest.mark.slow
 @every_model
-def test_global_fits_the_real_cube(name, market_data):
-    fit = real_fit(market_data / USD, name, "global").fit
+def test_global_fits_the_cube(name, days):
+    fit = cube_fit(days.usd, name, "global").fit
     assert fit.converged
     assert all(row.used for row in fit.quotes)
-    assert rmse(fit.quotes) <= LIMITS[name].whole
+    assert rmse(fit.quotes) <= limits(days, name).whole
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name, limits in LIMITS.items() if limits.shifted])
-def test_free_shift_improves_the_real_fit(name, market_data):
-    answer = real_fit(market_data / USD, name, "global", ("shift",))
+@pytest.mark.parametrize("name", [name for name in LIMITS if LIMITS[name].shifted])
+def test_free_shift_improves_the_fit(name, days):
+    answer = cube_fit(days.usd, name, "global", ("shift",))
     assert answer.model.shift > 0
-    assert rmse(answer.fit.quotes) <= LIMITS[name].shifted
+    assert rmse(answer.fit.quotes) <= limits(days, name).shifted
 
 
 @every_model
@@ -108,8 +101,8 @@ def test_global_recovers_the_models_own_prices(name):
 
 @pytest.mark.slow
 @every_model
-def test_global_recovers_the_prices_of_a_real_fit(name, market_data):
-    market, model = real_market(market_data / USD), real_fit(market_data / USD, name, "global").model
+def test_global_recovers_the_prices_of_its_fit_to_a_cube(name, days):
+    market, model = days.usd.market(), cube_fit(days.usd, name, "global").model
     request = {"market": market, "model": {"type": name, "grid": GRID}, "strategy": "global"}
     assert rmse(ratesmile.calibrate(request | {"quotes": own_quotes(model, 11, market)}).fit.quotes) < 0.1
 
@@ -134,11 +127,11 @@ def numbers(value):
 @pytest.mark.slow
 @every_model
 @pytest.mark.parametrize("strategy", [None, "global"])
-def test_warm_start_after_a_basis_point_moves_the_parameters_a_little(name, strategy, market_data):
-    before = real_fit(market_data / USD, name, strategy)
-    quotes = [quote | {"normal_vol": quote["normal_vol"] + BP} for quote in annual_cube(market_data / USD)]
+def test_warm_start_after_a_basis_point_moves_the_parameters_a_little(name, strategy, days):
+    before = cube_fit(days.usd, name, strategy)
+    quotes = [quote | {"normal_vol": quote["normal_vol"] + BP} for quote in days.usd.annual_cube()]
     request = {
-        "market": real_market(market_data / USD),
+        "market": days.usd.market(),
         "model": {"type": name, "grid": GRID},
         "quotes": quotes,
     }

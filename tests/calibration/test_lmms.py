@@ -14,22 +14,7 @@ from ratesmile.calibration.quote_pricer import QuotePricer
 from ratesmile.calibration.quotes import CapQuote, SwaptionQuote
 from ratesmile.calibration.resolved_quotes import ResolvedQuotes
 from ratesmile.models.map_adjoint import MapAdjoint
-from tests.calibration.markets import (
-    EUR,
-    NEGATIVE_EUR,
-    USD,
-    annual_cube,
-    at_the_money,
-    calibrated,
-    dated_market,
-    misses,
-    own_quotes,
-    quoted,
-    real_caps,
-    real_market,
-    rmse,
-    warned,
-)
+from tests.calibration.markets import at_the_money, calibrated, misses, own_quotes, quoted, rmse, warned
 from tests.specimens import BP, MARKET, SPECIMENS, swaption
 
 GRID = {"end": "4Y", "period": "1Y"}
@@ -232,10 +217,10 @@ def test_hestons_loadings_stay_and_the_rest_is_fitted():
 
 @pytest.mark.slow
 @every_lmm
-def test_real_caps_at_negative_rates_are_fitted(name, market_data):
-    folder = market_data / NEGATIVE_EUR
-    caps = [cap for cap in real_caps(folder, "6M", 10) if cap["strike"] in (-0.01, 0, 0.01, 0.02, 0.04)]
-    answer = calibrated({"type": name, "grid": {"end": "10Y", "period": "1Y"}}, caps, real_market(folder))
+def test_caps_at_negative_rates_are_fitted(name, days):
+    day = days.negative_eur
+    caps = [cap for cap in day.caps("6M", 10) if cap["strike"] in (-0.01, 0, 0.01, 0.02, 0.04)]
+    answer = calibrated({"type": name, "grid": {"end": "10Y", "period": "1Y"}}, caps, day.market())
     assert answer.fit.converged
     assert all(row.used for row in answer.fit.quotes)
     assert bool(warned(answer, "poor_fit")) == (
@@ -243,22 +228,20 @@ def test_real_caps_at_negative_rates_are_fitted(name, market_data):
     )
 
 
-@pytest.mark.parametrize(("day", "is_far"), [(USD, False), (EUR, True)])
-def test_caplet_fit_that_is_far_from_the_swaptions_says_so(day, is_far, market_data):
-    quotes, draft = (
-        annual_cube(market_data / day),
-        {"type": "rebonato_lmm", "grid": {"end": "11Y", "period": "1Y"}},
-    )
-    answer = calibrated(draft, quotes, real_market(market_data / day))
+@pytest.mark.parametrize(("day", "is_far"), [("usd", False), ("eur", True)])
+def test_caplet_fit_that_is_far_from_the_swaptions_says_so(day, is_far, days):
+    quotes = getattr(days, day).annual_cube()
+    draft = {"type": "rebonato_lmm", "grid": {"end": "11Y", "period": "1Y"}}
+    answer = calibrated(draft, quotes, getattr(days, day).market())
     others = [row for row in at_the_money(quotes, answer.fit.quotes) if not row.used]
     assert (rmse(others) > 5) == is_far == bool(warned(answer, "poor_fit_elsewhere"))
 
 
-def test_a_warm_start_keeps_the_humps_shape(market_data):
+def test_a_warm_start_keeps_the_humps_shape(days):
     """From cold, half a bp takes the hump to another minimum."""
-    folder = market_data / USD
-    market, model = dated_market(folder), {"type": "rebonato_lmm", "grid": {"end": "11Y", "period": "1Y"}}
-    quotes = annual_cube(folder)
+    day = days.usd
+    market, model = day.dated_market(), {"type": "rebonato_lmm", "grid": {"end": "11Y", "period": "1Y"}}
+    quotes = day.annual_cube()
     before = calibrated(model, quotes, market).model
     for move, share in ((0, 0.01), (BP, 0.1)):
         moved = [quote | {"normal_vol": quote["normal_vol"] + move} for quote in quotes]

@@ -4,18 +4,7 @@ import numpy as np
 import pytest
 
 import ratesmile
-from tests.calibration.markets import (
-    USD,
-    annual_cube,
-    at_the_money,
-    calibrated,
-    misses,
-    own_quotes,
-    quoted,
-    real_market,
-    rmse,
-    warned,
-)
+from tests.calibration.markets import at_the_money, calibrated, misses, own_quotes, quoted, rmse, warned
 from tests.specimens import MARKET, SPECIMENS, priced, swaption
 
 GRID = {"end": "6Y", "period": "1Y"}
@@ -23,16 +12,18 @@ DRAFT = {"type": "rough_fmm", "grid": GRID}
 MODEL = SPECIMENS["rough_fmm"].model | {"grid": GRID}
 
 
-def test_two_steps_fit_the_real_smiles_and_every_quote_at_the_money(market_data):
-    quotes = annual_cube(market_data / USD)
+def test_two_steps_fit_the_smiles_and_every_quote_at_the_money(days):
+    quotes = days.usd.annual_cube()
     model = {"type": "rough_fmm", "grid": {"end": "11Y", "period": "1Y"}, "hurst": 0.2}
-    answer = calibrated(model, quotes, real_market(market_data / USD))
+    answer = calibrated(model, quotes, days.usd.market())
     rows = answer.fit.quotes
     smiles = [row for row in rows if row.tenor == 1 and row.expiry in (1, 3, 5, 10)]
     assert (len(smiles), len(at_the_money(quotes, rows))) == (36, 55)
-    assert rmse(smiles) <= 1.45
+    assert rmse(smiles) <= days.pick(made_up=1.6, real=1.45)
     assert rmse(at_the_money(quotes, rows)) <= 0.3
-    assert (answer.model.hurst, answer.warnings) == (0.2, ())
+    assert answer.model.hurst == 0.2
+    codes = [notice.code for notice in answer.warnings]
+    assert codes == days.pick(made_up=["poor_fit"], real=[])  # the made-up cube's RMSE is just over 1 bp
 
 
 @pytest.mark.parametrize("hurst", [0.1, 0.35])

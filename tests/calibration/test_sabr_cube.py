@@ -9,20 +9,9 @@ from scipy.optimize import least_squares
 
 import ratesmile
 from ratesmile.smiles.sabr.hagan import hagan_normal_vols
-from tests.calibration.markets import (
-    OFFSETS,
-    USD,
-    at_the_money,
-    calibrated,
-    instruments_of,
-    misses,
-    quoted,
-    real_market,
-    real_swaptions,
-    rmse,
-    warned,
-)
+from tests.calibration.markets import at_the_money, calibrated, instruments_of, misses, quoted, rmse, warned
 from tests.calibration.test_every_fit import check_slopes
+from tests.days import OFFSETS
 from tests.specimens import BP, MARKET, priced, swaption
 
 STRIKES = ("atm-200bp", "atm-100bp", "atm-50bp", "atm", "atm+50bp", "atm+100bp", "atm+200bp")
@@ -44,8 +33,8 @@ def assert_nodes(model, tolerance):
         assert fitted.model_dump(exclude_unset=True) == pytest.approx(node, abs=tolerance)
 
 
-def test_real_smiles_are_fitted_with_every_quote_at_the_money_matched(market_data):
-    quotes, market = real_swaptions(market_data / USD, OFFSETS), real_market(market_data / USD)
+def test_a_cubes_smiles_are_fitted_with_every_quote_at_the_money_matched(days):
+    quotes, market = days.usd.swaptions(OFFSETS), days.usd.market()
     answer = calibrated({"type": "sabr_cube", "beta": 0.5, "shift": "3%"}, quotes, market)
     rows = answer.fit.quotes
     counts = Counter((row.expiry, row.tenor) for row in rows)

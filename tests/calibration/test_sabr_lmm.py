@@ -5,15 +5,12 @@ import pytest
 
 import ratesmile
 from tests.calibration.markets import (
-    USD,
-    annual_cube,
     at_the_money,
     calibrated,
     instruments_of,
     misses,
     own_quotes,
     quoted,
-    real_market,
     rmse,
     warned,
 )
@@ -71,14 +68,14 @@ def test_swaption_that_needs_a_negative_variance_stops_the_bootstrap_at_a_bound(
     assert "quote 1" in warned(answer, "poor_fit")["/quotes"]
 
 
-def test_real_bootstrap_matches_the_money_and_names_the_smiles_that_do_not_convert(market_data):
-    quotes, draft = annual_cube(market_data / USD), DRAFT | {"grid": {"end": "11Y", "period": "1Y"}}
-    answer = calibrated(draft, quotes, real_market(market_data / USD), strategy="bootstrap")
+def test_bootstrap_on_a_cube_matches_the_money_and_names_the_smiles_that_do_not_convert(days):
+    quotes, draft = days.usd.annual_cube(), DRAFT | {"grid": {"end": "11Y", "period": "1Y"}}
+    answer = calibrated(draft, quotes, days.usd.market(), strategy="bootstrap")
     assert np.abs(misses(at_the_money(quotes, answer.fit.quotes))).max() < 0.01
     assert rmse(answer.fit.quotes) < 3.1
     message = warned(answer, "converted_smiles")["/quotes"]
     assert "the 16 quoted" in message
-    assert "the worst: 1Y × 1Y by 7.4" in message
+    assert f"the worst: 1Y × 1Y by {days.pick(made_up=3.5, real=7.4)}" in message
 
 
 @pytest.mark.parametrize("measure", ["normal_vol", "price"])

@@ -6,11 +6,20 @@ import numpy as np
 import pytest
 
 import ratesmile
+from examples.markets import make
 from ratesmile_service.client import Client
+from tests.days import MADE_UP, REAL
 from tests.importing.files import CURVE, curve, quotes
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 DAYS = ["usd-sofr-2024-06-10", "usd-sofr-2025-02-10", "eur-2024-06-10", "eur-2016-02-05"]
+
+
+@pytest.fixture
+def market_data():
+    if not REAL:
+        pytest.skip("RATESMILE_MARKET_DATA does not name a folder of real market data")
+    return REAL.usd.folder.parent
 
 
 def rows_of(path):
@@ -40,6 +49,18 @@ def test_the_examples_import_over_http_with_no_guess_and_hold_no_arbitrage(servi
         ]
         == []
     )
+
+
+def test_the_made_up_markets_are_what_their_script_writes():
+    folder = EXAMPLES / "markets"
+    shipped = {path.relative_to(folder).as_posix(): path.read_text() for path in folder.glob("*/*.csv")}
+    assert shipped == dict(make.files())
+
+
+def test_the_made_up_cube_and_curve_import_with_no_guess():
+    cube = ratesmile.import_quotes((MADE_UP.usd.folder / "swaptions.csv").read_bytes())
+    assert (len(cube.quotes), cube.warnings) == (1246, ())
+    assert ratesmile.import_curve((MADE_UP.usd.folder / "curve.csv").read_bytes()).warnings == ()
 
 
 def test_the_query_reaches_the_import_and_a_refusal_is_a_problem(service):

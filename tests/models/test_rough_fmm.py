@@ -1,4 +1,3 @@
-import csv
 import json
 
 import numpy as np
@@ -8,6 +7,8 @@ import ratesmile
 from benchmarks.rough_numpy import payer_swaptions
 from ratesmile.models.rough_fmm.memory import step_memory
 from ratesmile.smiles.rough_bergomi.step_means import double_integral
+from tests.calibration.markets import cube_fit, instruments_of
+from tests.days import MADE_UP
 from tests.specimens import APPROXIMATION, BP, MARKET, SPECIMENS, monte_carlo, priced, swaption
 
 MODEL = SPECIMENS["rough_fmm"].model
@@ -160,20 +161,12 @@ def test_a_bad_parameter_is_refused_at_its_field(change, pointer, cause):
 
 
 @pytest.mark.parametrize(("method", "bound"), [(APPROXIMATION, 0.5), ({"type": "monte_carlo"}, 1.0)])
-def test_a_fitted_model_reprices_the_real_at_the_money_matrix(market_data, method, bound):
-    day = market_data / "usd-sofr-2024-06-10"
-    times, discounts = np.loadtxt(day / "discount.csv", delimiter=",", skiprows=1).T.tolist()
-    with (day / "swaptions.csv").open() as file:
-        quotes = {
-            (r["expiry"], r["tenor"]): r["normal_vol_bp"]
-            for r in csv.DictReader(file)
-            if r["offset_bp"] == "0"
-        }
-    terms = [(f"{expiry}Y", f"{tenor}Y") for expiry in range(1, 11) for tenor in range(1, 12 - expiry)]
-    market = {"curve": {"type": "discount_factors", "times": times, "values": discounts}}
-    results = priced(
-        json.loads((day / "rough-fmm.json").read_text()), [swaption(*t) for t in terms], method, market
-    )
-    misses = [result.normal_vol / BP - float(quotes[t]) for result, t in zip(results, terms, strict=True)]
+def test_a_fitted_model_reprices_the_at_the_money_matrix(days, method, bound):
+    """The real market comes with a fit that other code made."""
+    saved = days.usd.folder / "rough-fmm.json"
+    model = cube_fit(days.usd, "rough_fmm").model if days is MADE_UP else json.loads(saved.read_text())
+    quotes = days.usd.annual_cube(offsets=(0,))
+    results = priced(model, instruments_of(quotes), method, days.usd.market())
+    misses = [result.normal_vol - quote["normal_vol"] for result, quote in zip(results, quotes, strict=True)]
     assert len(misses) == 55
-    assert np.sqrt(np.mean(np.square(misses))) < bound
+    assert np.sqrt(np.mean(np.square(misses))) < bound * BP

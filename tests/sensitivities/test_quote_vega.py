@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ratesmile
-from tests.calibration.markets import USD, annual_cube, calibrated, quoted, real_market
+from tests.calibration.markets import cube_fit, quoted
 from tests.sensitivities.books import (
     CAP,
     CMS,
@@ -103,11 +103,10 @@ def test_with_more_quotes_than_parameters_a_parallel_move_of_them_is_a_vol_shift
 
 
 @pytest.mark.parametrize("name", ["sabr_lmm", "rebonato_lmm"])
-def test_a_parameter_that_the_quotes_hardly_see_does_not_swing_the_vegas(name, market_data):
+def test_a_parameter_that_the_quotes_hardly_see_does_not_swing_the_vegas(name, days):
     """The paper's strategies take no quote that tells the correlation, or a hump's shape."""
-    folder = market_data / USD
-    market, cube = real_market(folder), annual_cube(folder)
-    fitted = calibrated({"type": name, "grid": {"end": "11Y", "period": "1Y"}}, cube, market)
+    market, cube = days.usd.market(), days.usd.annual_cube()
+    fitted = cube_fit(days.usd, name)
     used = [quote for quote, row in zip(cube, fitted.fit.quotes, strict=True) if row.used]
     results = risk(
         fitted.model, [swaption(3, 4), swaption(2, 1)], ["vega"], market=market, quotes=used
@@ -129,9 +128,9 @@ def test_quotes_that_are_unused_or_missed_are_warned_of():
 
 
 @pytest.mark.parametrize("name", ["sabr_lmm", "rebonato_lmm", "heston_lmm", "bergomi_smm", "rough_fmm"])
-def test_a_real_fits_matched_swaptions_keep_their_vega_or_else_it_warns(name, market_data):
-    market, cube = real_market(market_data / USD), annual_cube(market_data / USD)
-    fitted = calibrated({"type": name, "grid": {"end": "11Y", "period": "1Y"}}, cube, market)
+def test_a_cube_fits_matched_swaptions_keep_their_vega_or_else_it_warns(name, days):
+    market, cube = days.usd.market(), days.usd.annual_cube()
+    fitted = cube_fit(days.usd, name)
     used = [quote for quote, row in zip(cube, fitted.fit.quotes, strict=True) if row.used]
     places = [place for place, quote in enumerate(used) if quote["strike"] in ("atm", "atm+0bp")][::4]
     assert places

@@ -231,8 +231,8 @@ def test_cancel_stops_a_fit_in_the_service(open_bench):
 
 
 @pytest.mark.slow
-def test_a_real_cube_is_fitted_by_two_drops_and_one_button(market_data, bench):
-    folder = market_data / "usd-sofr-2024-06-10"
+def test_a_whole_cube_is_fitted_by_two_drops_and_one_button(days, bench):
+    folder = days.usd.folder
     bench.take(folder / "curve.csv", folder / "swaptions.csv")
     bench.button("Calibrate").click()
     bench.finished()
