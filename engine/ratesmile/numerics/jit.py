@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import CPUDispatcher
 
 from ratesmile.numerics.kernel_cache import KernelCache
 
@@ -13,12 +14,23 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
 
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    def _compile_for_args(self, *arguments: Any) -> Any:
+        """numba asks this only when no compiled variant fits, so a call on the CPU pays nothing for it."""
+        for argument in arguments:
+            if launcher := getattr(argument, "launcher_of", None):
+                return launcher(self)
+        return super()._compile_for_args(*arguments)
+
+
 def kernel(function: Function) -> Function:
     """A serial function that Python calls, with the GIL released.
 
-    Pass it contiguous, writable arrays of one type: any other kind compiles another variant.
+    Pass it contiguous, writable arrays of one type: any other kind compiles another variant. Given an
+    array that lives on a GPU, it runs there.
     """
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled.__class__ = _Kernel
     compiled._cache = KernelCache(compiled)
     return cast(Function, compiled)
 

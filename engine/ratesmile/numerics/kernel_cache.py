@@ -39,12 +39,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The compiled variant, or None if it has to be compiled."""
         context.refresh()
-        try:
-            content = self._path(signature, context.codegen()).read_bytes()
-        except (OSError, RuntimeError):  # the second: there is no home folder
-            return None
-        digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-        if hashlib.sha256(payload).digest() != digest:
+        if (payload := read_cached(self._name(signature, context.codegen()))) is None:
             return None
         try:
             return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
@@ -54,13 +49,30 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # it holds addresses in this process
             return
-        payload = serialize.dumps(compiled._reduce())
-        with contextlib.suppress(OSError, RuntimeError):  # a full disk, or no folder to write in
-            _write_whole(self._path(signature, compiled.codegen), hashlib.sha256(payload).digest() + payload)
+        write_cached(self._name(signature, compiled.codegen), serialize.dumps(compiled._reduce()))
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        key = fingerprint(self._dispatcher, tuple(signature), codegen.magic_tuple(), _VERSIONS)
-        return cache_folder() / f"{self._dispatcher.__name__}-{key}"
+    def _name(self, signature: Any, codegen: Any) -> str:
+        return cached_name(self._dispatcher, tuple(signature), codegen.magic_tuple())
+
+
+def cached_name(kernel: Any, *variant: object) -> str:
+    """The name of the file that holds one variant of a kernel."""
+    return f"{kernel.__name__}-{fingerprint(kernel, *variant, _VERSIONS)}"
+
+
+def read_cached(name: str) -> bytes | None:
+    """What was written under this name, or None if it is missing or damaged."""
+    try:
+        content = (cache_folder() / name).read_bytes()
+    except (OSError, RuntimeError):  # the second: there is no home folder
+        return None
+    digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+    return payload if hashlib.sha256(payload).digest() == digest else None
+
+
+def write_cached(name: str, payload: bytes) -> None:
+    with contextlib.suppress(OSError, RuntimeError):  # a full disk, or no folder to write in
+        _write_whole(cache_folder() / name, hashlib.sha256(payload).digest() + payload)
 
 
 def _write_whole(path: Path, content: bytes) -> None:

@@ -36,8 +36,10 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
 _FLAGS = LanesType(types.boolean)
 
 
-class _Call:
-    """One call being compiled."""
+class Emitter:
+    """One call being compiled. Another target names a subclass as its context's `lanes_emitter`."""
+
+    width, align = WIDTH, 4  # how many of the lanes one thread holds, and their alignment in bytes
 
     def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
         self.context, self.builder, self.kinds, self.values = context, builder, signature.args, values
@@ -53,7 +55,7 @@ class _Call:
         empty = ir.Constant(self.vector_of(dtype), ir.Undefined)
         scalar = self.context.cast(self.builder, value, kind, dtype)
         first = self.builder.insert_element(empty, scalar, cgutils.int32_t(0))
-        return self.shuffle(first, [0] * WIDTH)
+        return self.shuffle(first, [0] * self.width)
 
     def shuffle(self, vector: Any, order: list[int]) -> Any:
         mask = ir.Constant(ir.VectorType(cgutils.int32_t, len(order)), order)
@@ -64,7 +66,7 @@ class _Call:
 
     def intrinsic(self, name: str) -> Any:
         value = self.values[0]
-        full_name = f"llvm.{name}.v{WIDTH}{value.type.element.intrinsic_name}"
+        full_name = f"llvm.{name}.v{self.width}{value.type.element.intrinsic_name}"
         declared = ir.FunctionType(value.type, [value.type])
         return self.builder.call(
             cgutils.get_or_insert_function(self.builder.module, declared, full_name), [value]
@@ -83,7 +85,11 @@ class _Call:
             step = self.context.cast(self.builder, part, kind, types.intp)
             offset = self.builder.add(self.builder.mul(offset, extent), step)
         start = self.builder.gep(view.data, [self.builder.mul(offset, cgutils.intp_t(WIDTH))])
-        return self.builder.bitcast(start, self.vector_of(array_kind.dtype).as_pointer())
+        return self.builder.bitcast(self.own_lanes(start), self.vector_of(array_kind.dtype).as_pointer())
+
+    def own_lanes(self, row: Any) -> Any:
+        """Where this thread's lanes start in a row."""
+        return row
 
     def compare(self, symbol: str, dtype: Any, left: Any, right: Any) -> Any:
         if isinstance(dtype, types.Float):
@@ -104,11 +110,13 @@ class _Call:
         return getattr(self.builder, name)(value, self.vector_of(target))
 
 
-Typed = tuple[Any, Callable[[_Call], Any]] | None
+Typed = tuple[Any, Callable[[Emitter], Any]] | None
 Rule = Callable[..., Typed]
 
 
-def _register(function: Any, rule: Rule, patterns: list[tuple[Any, ...]]) -> None:
+def register(function: Any, rule: Rule, patterns: list[tuple[Any, ...]]) -> None:
+    """Give a function its rule, for the arguments that match one of the patterns."""
+
     class Template(templates.AbstractTemplate):  # type: ignore[misc]
         key = function
 
@@ -119,7 +127,7 @@ def _register(function: Any, rule: Rule, patterns: list[tuple[Any, ...]]) -> Non
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         typed = rule(*signature.args)
         assert typed is not None
-        return typed[1](_Call(context, builder, signature, values))
+        return typed[1](getattr(context, "lanes_emitter", Emitter)(context, builder, signature, values))
 
     templates.infer_global(function, types.Function(Template))
     for pattern in patterns:
@@ -134,7 +142,8 @@ def _shared_dtype(*kinds: Any) -> Any:
     return None
 
 
-def _named_dtype(kind: Any) -> Any:
+def named_dtype(kind: Any) -> Any:
+    """The type that an argument names, as a NumPy type, an array's dtype, or lanes to match."""
     return kind.instance_type if isinstance(kind, types.NumberClass) else kind.dtype
 
 
@@ -164,7 +173,7 @@ def _comparison(symbol: str) -> Rule:
 
 def _extreme(symbol: str) -> Rule:
     def rule(left: Any, right: Any) -> Typed:
-        def emit(call: _Call) -> Any:
+        def emit(call: Emitter) -> Any:
             first, second = call.lanes(0, dtype), call.lanes(1, dtype)
             return call.builder.select(call.compare(symbol, dtype, first, second), first, second)
 
@@ -174,7 +183,7 @@ def _extreme(symbol: str) -> Rule:
     return rule
 
 
-def _unary(emit: Callable[[_Call], Any]) -> Rule:
+def _unary(emit: Callable[[Emitter], Any]) -> Rule:
     return lambda value: (value, emit) if isinstance(value, LanesType) else None
 
 
@@ -186,23 +195,23 @@ def _holds_lanes(array: Any, index: Any) -> bool:
 def _load(array: Any, index: Any) -> Typed:
     if not _holds_lanes(array, index):
         return None
-    return LanesType(array.dtype), lambda call: call.builder.load(call.address(), align=4)
+    return LanesType(array.dtype), lambda call: call.builder.load(call.address(), align=call.align)
 
 
 def _store(array: Any, index: Any, _value: Any) -> Typed:
-    def emit(call: _Call) -> Any:
-        call.builder.store(call.lanes(2, array.dtype), call.address(), align=4)
+    def emit(call: Emitter) -> Any:
+        call.builder.store(call.lanes(2, array.dtype), call.address(), align=call.align)
         return call.context.get_dummy_value()
 
     return (types.none, emit) if _holds_lanes(array, index) else None
 
 
 def _convert(_value: Any, dtype: Any) -> Typed:
-    return LanesType(_named_dtype(dtype)), lambda call: call.lanes(0, _named_dtype(dtype))
+    return LanesType(named_dtype(dtype)), lambda call: call.lanes(0, named_dtype(dtype))
 
 
 def _reinterpret(_value: Any, dtype: Any) -> Typed:
-    target = _named_dtype(dtype)
+    target = named_dtype(dtype)
     return LanesType(target), lambda call: call.builder.bitcast(call.values[0], call.vector_of(target))
 
 
@@ -215,7 +224,7 @@ def _where(condition: Any, chosen: Any, otherwise: Any) -> Typed:
 
 
 def _polynomial(x: Any, coefficients: Any) -> Typed:
-    def emit(call: _Call) -> Any:
+    def emit(call: Emitter) -> Any:
         scalars = cgutils.unpack_tuple(call.builder, call.values[1])
         result, *rest = (call.broadcast(scalar, coefficients.dtype, x.dtype) for scalar in scalars)
         for term in rest:
@@ -227,7 +236,7 @@ def _polynomial(x: Any, coefficients: Any) -> Typed:
 
 
 def _total(_value: Any) -> Typed:
-    def emit(call: _Call) -> Any:
+    def emit(call: Emitter) -> Any:
         sums, count = call.lanes(0, types.float64), WIDTH
         while count > 1:
             count //= 2
@@ -264,7 +273,7 @@ _BUILTINS: dict[str, Rule] = {
 
 def builtin(declaration: Function) -> Function:
     """Give a declared function the rule of the same name."""
-    _register(declaration, _BUILTINS[declaration.__name__], [(types.VarArg(types.Any),)])
+    register(declaration, _BUILTINS[declaration.__name__], [(types.VarArg(types.Any),)])
     return declaration
 
 
@@ -282,12 +291,12 @@ def _register_operators() -> None:
         "rshift": (None, "ashr", "lshr"),
     }.items():
         for spelling in (f"__{name}__", f"__i{name}__"):
-            _register(getattr(operator, spelling), _arithmetic(*instructions), pairs)
+            register(getattr(operator, spelling), _arithmetic(*instructions), pairs)
     for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
-        _register(getattr(operator, name), _comparison(symbol), pairs)
-    _register(operator.neg, _unary(lambda call: call.builder.fneg(call.values[0])), [(LanesType,)])
-    _register(operator.invert, _unary(lambda call: call.builder.not_(call.values[0])), [(LanesType,)])
-    _register(abs, _unary(lambda call: call.intrinsic("fabs")), [(LanesType,)])
+        register(getattr(operator, name), _comparison(symbol), pairs)
+    register(operator.neg, _unary(lambda call: call.builder.fneg(call.values[0])), [(LanesType,)])
+    register(operator.invert, _unary(lambda call: call.builder.not_(call.values[0])), [(LanesType,)])
+    register(abs, _unary(lambda call: call.intrinsic("fabs")), [(LanesType,)])
 
 
 _register_operators()

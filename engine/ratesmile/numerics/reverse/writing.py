@@ -30,7 +30,7 @@ _PUSHES = {Kind.LANES: "{}", Kind.FLAGS: "where({}, zero + 1.0, 0.0)", Kind.SCAL
 _POPS = {
     Kind.LANES: "load(tape, top + {})",
     Kind.FLAGS: "load(tape, top + {}) > 0.5",
-    Kind.SCALAR: "tape[top + {}, 0] > 0.5",  # only `any_lane` gives a scalar that is taped
+    Kind.SCALAR: "any_lane(load(tape, top + {}) > 0.5)",  # only `any_lane` gives a scalar that is taped
 }
 _IF_FULL = ["if top >= limit:", "    return -1"]
 
