@@ -22,6 +22,7 @@ from ratesmile.api.warm_up import warm_up
 from ratesmile.base.errors import Cancelled, RatesmileError
 from ratesmile.base.runtime import Runtime
 from ratesmile.base.workers import Threads, available_cpus
+from ratesmile.device.card import card_name
 from ratesmile_service.access import KeyCheck, SiteCheck
 from ratesmile_service.cluster import open_cluster
 from ratesmile_service.codec import encode
@@ -119,6 +120,7 @@ class Service:
             instruments=offered_types(openapi, "/v1/price", "instruments"),
             threads=self.threads.width,
             cluster=self.cluster is not None,
+            gpu=card_name(),
             limits=self.settings.service_limits(),
             warnings=(),
         )

@@ -70,6 +70,11 @@ class ServiceLimits(Schema):
         "bytes",
         _ENGINE.max_memory_bytes,
     )
+    max_gpu_memory_bytes: PositiveFloat = _limit(
+        "The most of a GPU's memory to take, which requests use in turn.",
+        "bytes",
+        _ENGINE.max_gpu_memory_bytes,
+    )
     max_seconds: PositiveFloat = _limit("The longest a request may wait and run.", "seconds", 1800.0)
     max_upload_seconds: PositiveFloat = _limit("The longest a body may take to arrive.", "seconds", 120.0)
     max_download_seconds: PositiveFloat = _limit(

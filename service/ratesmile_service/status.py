@@ -18,4 +18,7 @@ class Info(Answer):
     instruments: tuple[str, ...] = doc("The instrument types that /v1/price takes.", NO_UNIT, ["swaption"])
     threads: int = doc("The threads that compute in this process.", "count", 8)
     cluster: bool = doc("Whether long work runs on a Dask cluster.", NO_UNIT, False)
+    gpu: str | None = doc(
+        "The card that a Monte Carlo method can ask for, or null if there is none.", NO_UNIT, "NVIDIA H100"
+    )
     limits: ServiceLimits = doc("The limits in force.", NO_UNIT, {"max_items": 100_000})

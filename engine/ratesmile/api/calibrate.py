@@ -18,6 +18,7 @@ from ratesmile.calibration.resolved_quotes import ResolvedQuotes
 from ratesmile.market.market import EXAMPLE_MARKET, Market
 from ratesmile.models.catalogue import EXAMPLE_MODEL, Model
 from ratesmile.pricing.book import Method
+from ratesmile.simulation.settings import check_device
 
 if TYPE_CHECKING:
     Draft = Schema
@@ -84,6 +85,7 @@ def calibrate(
     """Fit a model to quotes of swaptions and caps, and say how well it fits each."""
     runtime, notices = runtime or Runtime(), Notices()
     request = validate(CalibrateRequest, request, runtime.limits)
+    check_device(request.method)
     given = given_fields(request.model)
     kind = CALIBRATORS[given["type"]]
     _check_choices(request, kind, given["type"])

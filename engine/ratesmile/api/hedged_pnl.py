@@ -30,6 +30,7 @@ from ratesmile.sensitivities.priced_book import PricedBook
 from ratesmile.sensitivities.results import MONEY
 from ratesmile.sensitivities.revaluation import Revaluer
 from ratesmile.simulation.estimates import standard_errors
+from ratesmile.simulation.settings import check_device
 from ratesmile.smiles.single_rate import Approximation
 
 _EXAMPLE_MODEL = {
@@ -128,6 +129,7 @@ def hedged_pnl(
     """Hedge a position with co-terminal swaps and swaptions, and explain its PnL by six gammas."""
     runtime, notices = runtime or Runtime(), Notices()
     request = validate(HedgedPnlRequest, request, runtime.limits)
+    check_device(request.method)
     if not isinstance(correlation := request.model.correlation, ReducedCorrelation):
         raise invalid("/model/correlation", "must be {rho_rr, rho_rv}: the PnL is explained by three factors")
     market = request.market.resolve(runtime, notices)

@@ -32,6 +32,7 @@ from ratesmile.sensitivities.results import MONEY, Report, Row
 from ratesmile.sensitivities.revaluation import Revaluer
 from ratesmile.sensitivities.states import State, Term, relay_warnings
 from ratesmile.simulation.paired import Decisions
+from ratesmile.simulation.settings import check_device
 
 _PARTS = ("time", "curve", "volatility", "cash")
 
@@ -172,6 +173,7 @@ def pnl_explain(
     """Split the change in a book's value between two days into time, curve, volatility and cash."""
     runtime = runtime or Runtime()
     request = validate(PnlExplainRequest, request, runtime.limits)
+    check_device(request.method)
     before, after = (_resolve(request, name, runtime) for name in ("before", "after"))
     marks = after.beside(request.after.cube, "/after/cube")
     sided = price_sides(

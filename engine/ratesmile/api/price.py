@@ -15,6 +15,7 @@ from ratesmile.pricing.book import METHOD_DOC, Book, Method, last_time_priced, r
 from ratesmile.pricing.pricer import Context
 from ratesmile.pricing.results import PriceResult, result_fields
 from ratesmile.products.catalogue import EXAMPLE_INSTRUMENTS, AnyInstrument
+from ratesmile.simulation.settings import check_device
 
 
 class PriceRequest(Schema):
@@ -62,6 +63,7 @@ def price_fields(
     """The same answer as plain data, which a large book writes to JSON in a fraction of the time."""
     runtime = runtime or Runtime()
     request = validate(PriceRequest, request, runtime.limits)
+    check_device(request.method)
     if request.cube:
         sided = request.sides(context := request.context(runtime))
         sided.pass_on(context.notices)

@@ -37,6 +37,7 @@ from ratesmile.sensitivities.revaluation import Revaluer
 from ratesmile.sensitivities.scenarios import Scenario, scenario_pnls
 from ratesmile.sensitivities.states import Term, relay_warnings
 from ratesmile.simulation.paired import Decisions
+from ratesmile.simulation.settings import check_device
 
 Measure = Literal["delta", "gamma", "vega", "theta"]
 _Labels = dict[str, list[dict[str, Any]]]
@@ -109,6 +110,7 @@ def risk_fields(
     """The same answer as plain data, which a large book writes to JSON in a fraction of the time."""
     runtime = runtime or Runtime()
     request = validate(RiskRequest, request, runtime.limits)
+    check_device(request.method)
     sided = request.sides(context := request.context(runtime))
     measures, results = _Measures(request, sided), sided.results
     # A trade cannot leave a sum that has been swept, so whatever else may fail it comes before the sweep.

@@ -13,6 +13,7 @@ class Limits:
     max_time_steps: int = 50_000
     max_work: float = 1e13  # one unit is roughly a third of a nanosecond of one core
     max_memory_bytes: float = 2e9
+    max_gpu_memory_bytes: float = 8e9  # or less, if the card has less free
     max_cells: int = 1_000_000  # in an imported file
     max_unpacked_bytes: int = 100_000_000  # of a workbook
     max_workbook_memory_bytes: int = 400_000_000

@@ -26,6 +26,7 @@ from ratesmile.simulation.adjoint import (
     payoff_inputs,
     sweep_all,
 )
+from ratesmile.simulation.gpu_sweeps import sweep_on_gpu
 from ratesmile.simulation.paths import SCRAMBLINGS
 from ratesmile.simulation.retracing import NoSlope, NotedSheet, RetracedSheet, RowInputs
 
@@ -67,9 +68,9 @@ def book_slopes(
     `weights` (sums, trades) has a row for each sum. A trade that failed or was not simulated counts as 0.
     """
     chain, runtime = _Chain(book, valuation, context, weights), context.runtime
-    samples = np.zeros((len(weights), len(moves), SCRAMBLINGS))
+    samples, estimates = np.zeros((len(weights), len(moves), SCRAMBLINGS)), valuation.estimates()
     for sums, sweeps in chain.waves() if moves else ():
-        adjoints = sweep_all(sweeps, valuation.estimates().paths, runtime)
+        adjoints = (sweep_on_gpu if estimates.is_on_gpu else sweep_all)(sweeps, estimates.paths, runtime)
         for number, move in enumerate(runtime.each(moves, _TABLE_WORK, pointer="/measures")):
             try:
                 samples[sums, number] = chain.slopes(move, sums, adjoints)

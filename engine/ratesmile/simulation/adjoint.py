@@ -7,16 +7,17 @@ It runs on the price's own normals, and keeps each scrambling apart, so that a s
 Only the rows, steps and payoffs that the seeds reach are run.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ratesmile.base.arrays import Indices, Matrix, Reals, Vector
 from ratesmile.base.runtime import Runtime
 from ratesmile.numerics.lanes import TILE
-from ratesmile.numerics.reverse.generated import Call, ReverseSweep, Tape, TapeTooShort
+from ratesmile.numerics.reverse.generated import Call, ReverseSweep, Tape, TapeTooShort, partial_sums
 from ratesmile.numerics.vector_math import aligned_empty
+from ratesmile.simulation.column_kernels import write_known
 from ratesmile.simulation.paths import SCRAMBLINGS, TILES_PER_BLOCK, VALUATION, PathSource
 from ratesmile.simulation.sheet import Sheet, Stage
 
@@ -24,6 +25,7 @@ SWEEP_COST = 4.5  # of running a kernel forwards and in reverse, over forwards a
 # The names of the inputs that no model owns. A model's are "model." and a field of its evolver's inputs.
 WEIGHTS, ACCRUAL_TERMS, CONSTANTS = "plan.weights", "plan.accrual_terms", "constants"
 
+_EVOLVER = -1  # in place of a column that a call writes
 _BATCH_TAPE_ROWS = 1 << 15  # 8 MB: a batch has fewer tiles if they would leave more than this on the tape
 _SPARE_TAPE_ROWS = 1 << 15  # for what is taped between two checkpoints; only the part in use is touched
 _ROWS_PER_WORK = 24  # that a payoff with no checkpoints tapes
@@ -43,8 +45,7 @@ class Sweep:
 
     def __init__(self, sheet: Sheet, source: PathSource, seeds: Vector) -> None:
         """`seeds` (columns,) are the weights. The sheet's stages have been finished on `source`."""
-        self._seeded = np.flatnonzero(seeds)
-        self._seeds = seeds[self._seeded, None]
+        self._seeds = np.array(seeds, float)
         self._calls: dict[int, Call] = {}  # by a column that each writes, in the order of their reverses
         # What must run forwards first, since a call reads it: stages with no slope, and calls by column.
         self._first: list[Stage | int] = []
@@ -61,7 +62,8 @@ class Sweep:
                 read |= needed
         self.source, self.entries = source.writing_only(read | (seeds != 0))
         whole = sum(call.work for call in self._calls.values() if not call.checkpoint)
-        rows = 1 + int(1.5 * len(source.steps) * sheet.grid.periods + _ROWS_PER_WORK * whole)  # for a tile
+        rows = 1 + int(1.5 * len(source.steps) * sheet.grid.periods + _ROWS_PER_WORK * whole)
+        self.tile_tape_rows = rows
         self._batch = min(source.batch_tiles(), max(_BATCH_TAPE_ROWS // rows, 1))
         self.tape_rows = self._batch * rows + _SPARE_TAPE_ROWS  # that should do
 
@@ -79,31 +81,49 @@ class Sweep:
         """The adjoints, summed over some tiles of one scrambling."""
         source, shape = self.source, (2, self._batch, self.source.columns, TILE)
         tables, tape = aligned_empty(shape, source.real), Tape(tape_rows, source.real)
-        payoffs = {column: ReverseSweep(call, tables[0]) for column, call in self._calls.items()}
-        evolver = ReverseSweep(source.evolver.call(source.plan, tables[0]), tables[0])
-        on_constants = np.zeros(len(source.constants))
+        reverses, on_constants = self.reverses(partial_sums), np.zeros(len(source.constant_columns))
         scramblings = np.full(len(tiles), scrambling)
         for _, normals in source.draw_tiles(VALUATION, scramblings, np.array(tiles), self._batch):
-            (table, adjoints), evolving = tables[:, : len(normals)], source.evolver.call(source.plan, normals)
-            evolver.forward(evolving, table, tape)
-            source.complete(table)
-            for each in self._first:
-                if isinstance(each, Stage):
-                    each.fill(normals, table)
-                else:
-                    payoffs[each].forward(self._calls[each], table, tape)
-            adjoints.fill(0.0)
-            adjoints[:, self._seeded] = self._seeds
-            for column, call in self._calls.items():
-                if column not in self._first:  # as late as can be, so that its tape is still in cache
-                    payoffs[column].forward(call, table, tape)
-                payoffs[column].reverse(call, table, adjoints, tape)
-            on_constants += source.reverse_complete(adjoints)
-            evolver.reverse(evolving, table, adjoints, tape)
-        found = evolver.adjoints() | {CONSTANTS: on_constants}
-        for column, sweep in payoffs.items():
-            found |= {_name(column, path): each for path, each in sweep.adjoints().items()}
-        return found
+            table, adjoints = tables[:, : len(normals)]
+            self.run_batch(reverses, normals, table, adjoints, tape)
+            with np.errstate(all="ignore"):
+                on_constants += adjoints[:, source.constant_columns].sum(axis=(0, 2), dtype=float)
+        return self.by_name(reverses, ReverseSweep.adjoints) | {CONSTANTS: on_constants}
+
+    def reverses(self, new_sums: Callable[..., Reals]) -> dict[int, ReverseSweep]:
+        """The reverse of the evolver and of each call, with nothing summed yet."""
+        example = np.empty((0, 0, TILE), self.source.real)
+        calls = {_EVOLVER: self.source.evolver.call(self.source.plan, example)} | self._calls
+        return {column: ReverseSweep(call, example, new_sums) for column, call in calls.items()}
+
+    def run_batch(
+        self, reverses: dict[int, ReverseSweep], normals: Reals, table: Reals, adjoints: Reals, tape: Tape
+    ) -> None:
+        """Add to the reverses' sums. The constants' adjoints are left in their columns of `adjoints`."""
+        source, evolving = self.source, self.source.evolver.call(self.source.plan, normals)
+        reverses[_EVOLVER].forward(evolving, table, tape)
+        source.complete(table)
+        for each in self._first:
+            if isinstance(each, Stage):
+                each.fill(normals, table)
+            else:
+                reverses[each].forward(self._calls[each], table, tape)
+        write_known(np.arange(source.columns), self._seeds, np.empty((0, 2), np.int64), adjoints)
+        for column, call in self._calls.items():
+            if column not in self._first:  # as late as can be, so that its tape is still in cache
+                reverses[column].forward(call, table, tape)
+            reverses[column].reverse(call, table, adjoints, tape)
+        source.reverse_complete(adjoints)
+        reverses[_EVOLVER].reverse(evolving, table, adjoints, tape)
+
+    @staticmethod
+    def by_name(
+        reverses: dict[int, ReverseSweep], read: Callable[[ReverseSweep], dict[str, Any]]
+    ) -> dict[str, Any]:
+        """What `read` gives of all the reverses, by the names of the simulation's inputs."""
+        return {
+            _name(column, path): own for column, each in reverses.items() for path, own in read(each).items()
+        }
 
 
 def payoff_inputs(sheet: Sheet) -> dict[str, Reals]:
@@ -177,4 +197,4 @@ def _run_part(shared: tuple[Sequence[Sweep], _Parts], part: int) -> dict[str, Ve
 
 
 def _name(column: int, path: str) -> str:
-    return f"column {column}: {path}"
+    return path if column == _EVOLVER else f"column {column}: {path}"

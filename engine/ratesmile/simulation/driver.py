@@ -1,19 +1,21 @@
 """Runs a sheet: blocks of paths as tasks, reduced in a fixed order so that threads never change the bits."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from ratesmile.base.notices import Notices
 from ratesmile.base.runtime import Runtime
+from ratesmile.simulation.blocks import Simulation, run_block
 from ratesmile.simulation.curve_check import warn_off_curve
 from ratesmile.simulation.estimates import Estimates, Measurement, Moments
 from ratesmile.simulation.evolver import Evolver
-from ratesmile.simulation.paths import VALUATION, PathSource
+from ratesmile.simulation.gpu_moments import moments_on_gpu
+from ratesmile.simulation.paths import PathSource
 from ratesmile.simulation.settings import BLOCK, DEFAULT_PATHS, MonteCarlo
-from ratesmile.simulation.sheet import Sheet, Stage
+from ratesmile.simulation.sheet import Sheet
 from ratesmile.simulation.steps import StepRule, Steps, build_steps, count_steps
 
 _FIRST_BLOCKS = 8  # with a target; fewer would stop too often on a lucky standard error
@@ -30,25 +32,6 @@ class Evolvable(Protocol):
     def step_rule(self) -> StepRule: ...
 
     def evolver(self, steps: Steps, real: Any) -> Evolver: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """All that a worker needs to turn blocks of normals into sums."""
-
-    source: PathSource
-    stages: list[Stage]
-    measurement: Measurement
-
-
-def run_block(simulation: Simulation, block: int) -> Moments:
-    """The sums over one block of the paths that prices come from."""
-    moments = simulation.measurement.zero()
-    for scramblings, normals, table in simulation.source.batches(VALUATION, range(block, block + 1)):
-        for stage in simulation.stages:
-            stage.fill(normals, table)
-        simulation.measurement.add(moments, scramblings, table)
-    return moments
 
 
 def table_bytes(sheet: Sheet, steps: Steps) -> float:
@@ -108,14 +91,20 @@ def simulate(
     done, wanted = 0, _FIRST_BLOCKS if target else -(-paths // BLOCK)
     moments = simulation.measurement.zero()
     pointer = f"/method/{'target_std_error' if target else 'paths'}"
+
+    def parts(blocks: range) -> Iterator[Moments]:
+        if method.is_on_gpu:
+            return (each[0] for each in moments_on_gpu([simulation], [block_work], blocks, runtime, pointer))
+        return runtime.run(run_block, simulation, blocks, block_work, pointer=pointer)
+
     while True:
-        for part in runtime.run(run_block, simulation, range(done, wanted), block_work, pointer=pointer):
+        for part in parts(range(done, wanted)):
             for running, addition in zip(moments, part, strict=True):
                 running += addition
         estimates = simulation.measurement.estimates(moments, wanted * BLOCK, len(steps))
         if not target or not (error := largest_error(estimates)) > target:
             warn_off_curve(sheet, simulation.measurement.column_means(moments, estimates.paths), notices)
-            return replace(estimates, source=source, path_work=block_work / BLOCK)
+            return replace(estimates, source=source, path_work=block_work / BLOCK, is_on_gpu=method.is_on_gpu)
         # Refuse a target that is out of reach now, rather than after an hour of trying.
         hoped = wanted * block_work * min(error / target, 1e100) ** (1 / _BEST_CONVERGENCE)
         what = f"units of work (the least that can bring a standard error of {error:.3g} to the target)"

@@ -45,9 +45,11 @@ class Estimates:
     control_slopes: Matrix  # (estimates, most controls) the coefficient of each control, then zeros
     paths: int
     steps: int
-    # For a reverse sweep, if one simulation gave them all: its paths, and the work of one with its payoffs.
+    # For a reverse sweep, if one simulation gave them all: its paths, the work of one with its payoffs,
+    # and where they ran.
     source: PathSource | None = None
     path_work: float = 0.0
+    is_on_gpu: bool = False
 
 
 class Moments(NamedTuple):
@@ -75,13 +77,13 @@ class Measurement:
             own = [measured.setdefault(part, len(measured)) for part in (Control(column, 0.0), *controls)]
             groups[len(own)][number] = own
         self._count = len(estimates)
-        self._columns = np.array([control.column for control in measured], np.int64)
+        self.columns = np.array([control.column for control in measured], np.int64)
         self._means = np.array([control.mean for control in measured])
-        self._centres = self._means.astype(real).astype(float)  # as the kernel will round them
+        self.centres = self._means.astype(real).astype(float)  # as the kernel will round them
         places = [np.array(list(members.values()))[:, :, None] for members in groups.values()]
         squares = [np.minimum(own, own.mT) * len(measured) + np.maximum(own, own.mT) for own in places]
         pairs = np.unique(np.concatenate([np.empty(0, np.int64), *(each.ravel() for each in squares)]))
-        self._pairs = np.column_stack(np.divmod(pairs, max(len(measured), 1)))
+        self.pairs = np.column_stack(np.divmod(pairs, max(len(measured), 1)))
         self._groups = [
             _Group(np.array(list(members)), own[:, :, 0], pairs.searchsorted(square))
             for members, own, square in zip(groups.values(), places, squares, strict=True)
@@ -90,23 +92,23 @@ class Measurement:
     @property
     def work(self) -> float:
         """The work of adding one path to the sums."""
-        return 0.5 * len(self._columns) + 0.2 * len(self._pairs)
+        return 0.5 * len(self.columns) + 0.2 * len(self.pairs)
 
     def zero(self) -> Moments:
-        return Moments(np.zeros((SCRAMBLINGS, len(self._columns))), np.zeros(len(self._pairs)))
+        return Moments(np.zeros((SCRAMBLINGS, len(self.columns))), np.zeros(len(self.pairs)))
 
     def add(self, moments: Moments, scramblings: Indices, table: Reals) -> None:
-        add_moments(table, scramblings, self._columns, self._centres, self._pairs, *moments)
+        add_moments(table, scramblings, self.columns, self.centres, self.pairs, *moments)
 
     def column_means(self, moments: Moments, paths: int) -> dict[int, Vector]:
         """Each measured column's mean in each scrambling, with no control."""
-        means = moments.sums.T * (SCRAMBLINGS / paths) + self._centres[:, None]
-        return dict(zip(self._columns.tolist(), means, strict=True))
+        means = moments.sums.T * (SCRAMBLINGS / paths) + self.centres[:, None]
+        return dict(zip(self.columns.tolist(), means, strict=True))
 
     def estimates(self, moments: Moments, paths: int, steps: int) -> Estimates:
         """Each payoff less its regression on its controls, with one coefficient for all scramblings."""
         by_scrambling = moments.sums.T * (SCRAMBLINGS / paths)
-        misses = by_scrambling - (self._means - self._centres)[:, None]
+        misses = by_scrambling - (self._means - self.centres)[:, None]
         samples, carrying = np.empty((self._count, SCRAMBLINGS)), np.empty(self._count)
         every_slope = np.zeros(
             (self._count, max((len(each.measured.T) - 1 for each in self._groups), default=0))

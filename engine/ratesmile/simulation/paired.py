@@ -4,7 +4,7 @@ All take the same number of steps. A sheet that is valued later than the first h
 moved up: its first ones are squeezed, so each of its events sees the normals that it sees in the first.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from enum import Enum
 from itertools import product
 from typing import NamedTuple
@@ -18,10 +18,12 @@ from ratesmile.base.units import SAME_TIME
 from ratesmile.numerics.lanes import TILE
 from ratesmile.numerics.normals import NormalPlan, bridge_plan
 from ratesmile.numerics.vector_math import aligned_empty
+from ratesmile.simulation.blocks import Simulation
 from ratesmile.simulation.curve_check import warn_off_curve
-from ratesmile.simulation.driver import Evolvable, Simulation, choose_steps, finish_stages, table_bytes
+from ratesmile.simulation.driver import Evolvable, choose_steps, finish_stages, table_bytes
 from ratesmile.simulation.estimates import Estimates, Measurement, Moments
 from ratesmile.simulation.evolver import Evolver
+from ratesmile.simulation.gpu_moments import moments_on_gpu
 from ratesmile.simulation.paths import VALUATION, PathSource
 from ratesmile.simulation.settings import BLOCK, MonteCarlo
 from ratesmile.simulation.sheet import Sheet
@@ -48,11 +50,6 @@ class Run(NamedTuple):
     notices: Notices | None = None  # for the warnings that it would get if it were simulated alone
 
 
-class _Paired(NamedTuple):
-    simulations: list[Simulation]  # the base's first
-    are_frozen: list[bool]
-
-
 def simulate_together(
     runs: Sequence[Run], method: MonteCarlo, paths: int, runtime: Runtime, real: type = np.float32
 ) -> list[Estimates]:
@@ -62,30 +59,27 @@ def simulate_together(
     runtime.reserve(memory, "/method")
     evolvers = [run.model.evolver(steps, real) for run, steps in zip(runs, all_steps, strict=True)]
     normals = _shared_plan(all_steps[0], evolvers)
-    paired, works = _Paired([], [run.decisions is Decisions.FROZEN for run in runs]), []
+    simulations, works = [], []
     for run, steps, evolver in zip(runs, all_steps, evolvers, strict=True):
-        if run.decisions is Decisions.FROZEN:
+        if is_frozen := run.decisions is Decisions.FROZEN:
             run.sheet.follow(runs[0].sheet)
         source = PathSource(run.sheet, steps, evolver, method.seed, real, normals)
-        simulation = Simulation(source, run.sheet.stages(), Measurement(run.sheet.estimates, real))
-        paired.simulations.append(simulation)
-        works.append(finish_stages(simulation, runtime))
+        measurement = Measurement(run.sheet.estimates, real)
+        simulations.append(Simulation(source, run.sheet.stages(), measurement, is_frozen))
+        works.append(finish_stages(simulations[-1], runtime))
 
-    size = max(int(_LONGEST_TASK / max(works)), _FEWEST_IN_A_TASK)
-    chunks = [range(first, min(first + size, len(runs))) for first in range(1, len(runs), size)]
-    tasks = list(product(range(paths // BLOCK), chunks))
-    work = works[0] + sum(works[1:]) / len(chunks)
-    scratch = 2 * max(each.source.scratch_bytes for each in paired.simulations)
-    sums = [each.measurement.zero() for each in paired.simulations]
-    for parts in runtime.run(
-        _run_block, paired, tasks, work, memory=memory, scratch=scratch, pointer="/method/paths"
+    sums, blocks = [each.measurement.zero() for each in simulations], range(paths // BLOCK)
+    for parts in (
+        moments_on_gpu(simulations, works, blocks, runtime, "/method/paths")
+        if method.is_on_gpu
+        else _moments_on_cpu(simulations, works, blocks, memory, runtime)
     ):
         for number, part in parts.items():
             for running, addition in zip(sums[number], part, strict=True):
                 running += addition
 
     estimates = []
-    for run, simulation, moments, steps in zip(runs, paired.simulations, sums, all_steps, strict=True):
+    for run, simulation, moments, steps in zip(runs, simulations, sums, all_steps, strict=True):
         estimates.append(simulation.measurement.estimates(moments, paths, len(steps)))
         if run.notices is not None:
             choose_steps(run.sheet, run.model.step_rule, method, runtime, run.notices)
@@ -93,9 +87,21 @@ def simulate_together(
     return estimates
 
 
-def _run_block(paired: _Paired, task: tuple[int, range]) -> dict[int, Moments]:
+def _moments_on_cpu(
+    simulations: list[Simulation], works: list[float], blocks: range, memory: float, runtime: Runtime
+) -> Iterator[dict[int, Moments]]:
+    size, count = max(int(_LONGEST_TASK / max(works)), _FEWEST_IN_A_TASK), len(simulations)
+    chunks = [range(first, min(first + size, count)) for first in range(1, count, size)]
+    work = works[0] + sum(works[1:]) / len(chunks)
+    tasks, scratch = list(product(blocks, chunks)), 2 * max(each.source.scratch_bytes for each in simulations)
+    return runtime.run(
+        _run_block, simulations, tasks, work, memory=memory, scratch=scratch, pointer="/method/paths"
+    )
+
+
+def _run_block(simulations: list[Simulation], task: tuple[int, range]) -> dict[int, Moments]:
     """The sums of some runs over one block. The base's come with those of the run that follows it."""
-    (block, numbers), simulations = task, paired.simulations
+    block, numbers = task
     sums = {number: simulations[number].measurement.zero() for number in (0, *numbers)}
     widest = max((each.source for each in simulations), key=lambda source: source.columns)
     size = widest.batch_tiles()
@@ -106,14 +112,8 @@ def _run_block(paired: _Paired, task: tuple[int, range]) -> dict[int, Moments]:
     }
     for scramblings, normals in widest.draws(VALUATION, range(block, block + 1)):
         for number, table in views.items():
-            simulation = simulations[number]
-            simulation.source.evolve(normals, table)
-            for stage in simulation.stages:
-                if paired.are_frozen[number]:
-                    stage.fill_frozen(normals, table, views[0])
-                else:
-                    stage.fill(normals, table)
-            simulation.measurement.add(sums[number], scramblings, table)
+            simulations[number].fill(normals, table, views[0])
+            simulations[number].measurement.add(sums[number], scramblings, table)
     return {number: part for number, part in sums.items() if number or numbers[0] == 1}
 
 

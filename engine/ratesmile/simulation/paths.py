@@ -11,6 +11,7 @@ from ratesmile.market.grid import Grid
 from ratesmile.numerics.lanes import TILE
 from ratesmile.numerics.normals import NormalPlan, bridge_plan, draw_normals, stream_key
 from ratesmile.numerics.vector_math import aligned_empty
+from ratesmile.simulation.column_kernels import reverse_copies, write_known
 from ratesmile.simulation.evolver import Evolver
 from ratesmile.simulation.observations import Observations, Row
 from ratesmile.simulation.recording import PathPlan
@@ -42,18 +43,20 @@ class PathSource:
         self.normals = shared or bridge_plan(steps.times, evolver.drivers, evolver.importance, evolver.clock)
         ends = steps.ending_at(np.array([row.time for row in sheet.rows]))
         # Today's values are the same on every path, so no kernel writes them.
-        self.constants = {
+        self._constants = {
             row.column: float(row.weights @ sheet.grid.bonds[row.bonds])
             for row, end in zip(sheet.rows, ends, strict=True)
             if end < 0
         }
-        self._copies: list[tuple[int, int]] = []
+        self._copies = np.empty((0, 2), np.int64)  # a column, and the one that it copies
         accounts, volatilities = (self._by_step(columns) for columns in (sheet.accounts, sheet.volatilities))
         if sheet.states:
             states = np.full((len(steps), sheet.grid.periods), -1)
             for period, columns in sheet.states.items():
                 states[:, period] = self._by_step(columns)
             self.evolver = evolver.with_states(states)
+        self.constant_columns = np.array(list(self._constants), np.int64)
+        self._constant_values = np.array(list(self._constants.values()), float)
         due = [index for index in np.argsort(ends, kind="stable") if ends[index] >= 0]
         rows = [sheet.rows[index] for index in due]
         first, last = steps.ending_at(np.array([f(sheet.accounts, default=0.0) for f in (min, max)]))
@@ -87,11 +90,19 @@ class PathSource:
 
     @property
     def scratch_bytes(self) -> float:
-        return self.batch_tiles() * self._tile_bytes()
+        return self.batch_tiles() * self.tile_bytes
+
+    @property
+    def tile_bytes(self) -> float:
+        """The memory of one tile's normals and table."""
+        return TILE * 4.0 * (len(self.normals.dimensions) + self.columns + 1)
+
+    def empty_table(self) -> Reals:
+        return aligned_empty((self.batch_tiles(), self.columns, TILE), self.real)
 
     def batches(self, purpose: int, blocks: range) -> Iterator[tuple[Indices, Reals, Reals]]:
         """Each batch's scramblings (tiles,), normals and table. The next batch overwrites the arrays."""
-        table = aligned_empty((self.batch_tiles(), self.columns, TILE), self.real)
+        table = self.empty_table()
         for scramblings, normals in self.draws(purpose, blocks):
             self.evolve(normals, table)
             yield scramblings, normals, table
@@ -103,17 +114,11 @@ class PathSource:
 
     def complete(self, table: Reals) -> None:
         """Write the columns that no kernel does."""
-        for column, value in self.constants.items():
-            table[:, column] = value
-        for column, twin in self._copies:
-            table[:, column] = table[:, twin]
+        write_known(self.constant_columns, self._constant_values, self._copies, table)
 
-    def reverse_complete(self, adjoints: Reals) -> Vector:
-        """The reverse of `complete`. It gives the adjoint of each constant, summed over the paths."""
-        for column, twin in self._copies:
-            adjoints[:, twin] += adjoints[:, column]
-        with np.errstate(all="ignore"):
-            return np.asarray(adjoints[:, list(self.constants)].sum(axis=(0, 2), dtype=float))
+    def reverse_complete(self, adjoints: Reals) -> None:
+        """The reverse of `complete`. It leaves the adjoint of each constant in its column."""
+        reverse_copies(self._copies, adjoints)
 
     def writing_only(self, needed: Flags) -> tuple["PathSource", Indices]:
         """A source for a reverse sweep of these columns alone, and which of the plan's weights it keeps."""
@@ -138,14 +143,8 @@ class PathSource:
         return narrow, entries
 
     def draws(self, purpose: int, blocks: range) -> Iterator[tuple[Indices, Reals]]:
-        """Each batch's scramblings and normals.
-
-        A block holds the same number of points of each scrambling, so any whole blocks are balanced.
-        """
-        share = TILES_PER_BLOCK // SCRAMBLINGS
-        numbers = np.arange(blocks.start * TILES_PER_BLOCK, blocks.stop * TILES_PER_BLOCK)
-        scramblings = numbers // share % SCRAMBLINGS
-        tiles = numbers // TILES_PER_BLOCK * share + numbers % share
+        """Each batch's scramblings and normals."""
+        scramblings, tiles = place_tiles(range(blocks.start * TILES_PER_BLOCK, blocks.stop * TILES_PER_BLOCK))
         return self.draw_tiles(purpose, scramblings, tiles, self.batch_tiles())
 
     def draw_tiles(
@@ -159,24 +158,30 @@ class PathSource:
             draw_normals(self.normals, key, scramblings[batch], tiles[batch], normals)
             yield scramblings[batch], normals[: len(tiles[batch])]
 
-    def _tile_bytes(self) -> float:
-        return TILE * 4.0 * (len(self.normals.dimensions) + self.columns + 1)
-
     def batch_tiles(self) -> int:
         """How many tiles a batch holds: a power of two, so that it divides a block."""
-        fitting = int(min(max(_BATCH_BYTES / self._tile_bytes(), 1), TILES_PER_BLOCK))
+        fitting = int(min(max(_BATCH_BYTES / self.tile_bytes, 1), TILES_PER_BLOCK))
         return 1 << (fitting.bit_length() - 1)
 
     def _by_step(self, columns: dict[float, int]) -> Indices:
         by_step = np.full(len(self.steps), -1)
         for step, column in zip(self.steps.ending_at(np.array(list(columns))), columns.values(), strict=True):
             if step < 0:
-                self.constants[column] = 0.0
+                self._constants[column] = 0.0
             elif by_step[step] >= 0:  # two times that differ only by rounding
-                self._copies.append((column, by_step[step]))
+                self._copies = np.vstack([self._copies, [column, by_step[step]]])
             else:
                 by_step[step] = column
         return by_step
+
+
+def place_tiles(tiles: range) -> tuple[Indices, Indices]:
+    """The scrambling of each of a simulation's tiles, and its number within that scrambling.
+
+    A block holds the same number of points of each scrambling, so any whole blocks are balanced.
+    """
+    numbers, share = np.arange(tiles.start, tiles.stop), TILES_PER_BLOCK // SCRAMBLINGS
+    return numbers // share % SCRAMBLINGS, numbers // TILES_PER_BLOCK * share + numbers % share
 
 
 def _last_bonds(rows: list[Row], ends: Indices, steps: Steps) -> Indices:

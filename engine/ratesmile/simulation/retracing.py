@@ -79,7 +79,7 @@ class RowInputs:
         firsts[asked[::-1]] = np.arange(len(asked))[::-1]
         self._steps, self._firsts = source.steps, firsts[asked]
         self._entries = np.repeat(firsts[plan.row_columns], np.diff(plan.weight_starts)), plan.weight_bonds
-        constants = np.array(list(source.constants), np.int64)
+        constants = source.constant_columns
         self._is_row = np.isin(constants, asked)  # the other constants are accounts and states, at 0
         self._todays = firsts[constants[self._is_row]]
 

@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from ratesmile.base.schema import NO_UNIT, Number, Schema, Switch, Whole, doc, refuse
+from ratesmile.device.card import find_card
 
 BLOCK = 2048
 DEFAULT_PATHS = 65_536
@@ -42,9 +43,25 @@ class MonteCarlo(Schema):
         True,
         default=False,
     )
+    device: Literal["cpu", "gpu"] = doc(
+        "Where the paths run. `gpu` is experimental, and is refused unless /v1/info names a card.",
+        NO_UNIT,
+        "cpu",
+        default="cpu",
+    )
+
+    @property
+    def is_on_gpu(self) -> bool:
+        return self.device == "gpu"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.paths is not None and self.target_std_error is not None:
             refuse("give either paths or target_std_error, not both", "target_std_error")
         return self
+
+
+def check_device(method: Schema | None) -> None:
+    """Refuse a method that asks for a card where there is none, even if nothing would be simulated."""
+    if isinstance(method, MonteCarlo) and method.is_on_gpu:
+        find_card()

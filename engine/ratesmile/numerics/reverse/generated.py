@@ -87,16 +87,20 @@ def _generated(call: Call, table: Reals) -> _Generated:
         return _GENERATED[key]
 
 
+def partial_sums(shape: tuple[int, ...], real: Any) -> Reals:
+    """Zeros in which to sum the adjoints of an argument of this shape."""
+    sums = aligned_empty((*shape, PARTIAL_SUMS), real)
+    sums.fill(0.0)
+    return sums
+
+
 class ReverseSweep:
     """The reverse of one kernel, which sums its arguments' adjoints over all the tiles that it is run on."""
 
-    def __init__(self, call: Call, table: Reals) -> None:
+    def __init__(self, call: Call, table: Reals, new_sums: Callable[..., Reals] = partial_sums) -> None:
         """`call` and `table` are examples. It raises `Irreversible` if the kernel has no reverse."""
         self._forward, self._reverse, paths = _generated(call, table)
-        self._sums: dict[str, Reals] = {}
-        for path in paths:
-            self._sums[path] = aligned_empty((*call.numbers(path).shape, PARTIAL_SUMS), table.dtype)
-            self._sums[path].fill(0.0)
+        self.sums = {path: new_sums(call.numbers(path).shape, table.dtype) for path in paths}
 
     def forward(self, call: Call, table: Reals, tape: Tape) -> None:
         """Write what the kernel writes, and push on the tape what its reverse needs."""
@@ -104,12 +108,12 @@ class ReverseSweep:
 
     def reverse(self, call: Call, table: Reals, adjoints: Reals, tape: Tape) -> None:
         """Clear the table's `adjoints` where the kernel wrote, and add to them where it read."""
-        tape.run(self._reverse, (*call.arguments, table, *self._sums.values(), adjoints), call.turns)
+        tape.run(self._reverse, (*call.arguments, table, *self.sums.values(), adjoints), call.turns)
 
     def adjoints(self) -> dict[str, Vector]:
         """The adjoints of the varying arguments, by path, each flattened."""
         with np.errstate(all="ignore"):  # a path that overflowed gives NaN, which the caller reports
             return {
                 path: np.einsum("ij->i", sums.reshape(-1, PARTIAL_SUMS)).astype(float)
-                for path, sums in self._sums.items()
+                for path, sums in self.sums.items()
             }

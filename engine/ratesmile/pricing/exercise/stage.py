@@ -13,6 +13,7 @@ from ratesmile.numerics.reverse.generated import Call
 from ratesmile.pricing.exercise.kernels import Basis, Policy, ProblemColumns, write_bounds, write_stop_weights
 from ratesmile.pricing.exercise.problem import StoppingProblem
 from ratesmile.pricing.exercise.training import hedging_work, train
+from ratesmile.simulation.column_kernels import column_of
 from ratesmile.simulation.estimates import Estimates
 from ratesmile.simulation.paths import PathSource
 from ratesmile.simulation.sheet import Sheet, Stage
@@ -83,7 +84,7 @@ class ExerciseStage(Stage):
             self._leaders_stops = [entry.outputs[2] for entry in leader._entries]
 
     def fill_frozen(self, normals: Reals, table: Reals, leaders_table: Reals) -> None:
-        self.fill(normals, table, [leaders_table[:, column].copy() for column in self._leaders_stops])
+        self.fill(normals, table, [column_of(leaders_table, column) for column in self._leaders_stops])
 
     def finish(self, source: PathSource, runtime: Runtime) -> float:
         self._real = source.real
