@@ -1,8 +1,12 @@
 PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
-PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
+# Each worker keeps to neighbouring tests, which share fits, kernels and a browser.
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 INSTALLED := .venv/.installed
+
+# The tests start Python many times, and without bytecode each start compiles the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-all lint bench openapi client-tools
 

@@ -121,6 +121,14 @@ SPECIMENS = {
 every_model = pytest.mark.parametrize(
     "specimen", [SPECIMENS.get(name) for name in GRID_MODEL_TYPES], ids=GRID_MODEL_TYPES
 )
+# For a dear test of code that all models share: `make test` runs it under Heston, and `test-all` under each.
+every_model_in_full_runs = pytest.mark.parametrize(
+    "specimen",
+    [
+        pytest.param(SPECIMENS.get(name), id=name, marks=[pytest.mark.slow] * (name != "heston_lmm"))
+        for name in GRID_MODEL_TYPES
+    ],
+)
 
 APPROXIMATION = {"type": "approximation"}
 

@@ -1,4 +1,5 @@
 import ast
+import functools
 import re
 from pathlib import Path
 
@@ -8,14 +9,16 @@ ENGINE = Path(ratesmile.__file__).parent
 DOCS = Path(__file__).parents[2] / "docs"
 
 
+@functools.cache
 def first_arguments():
     """Of every call that makes a warning."""
-    for path in ENGINE.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(
-                ("notices.add", "Caveat", "Remark")
-            ):
-                yield node.args[0]
+    makers = ("notices.add", "Caveat", "Remark")
+    return [
+        node.args[0]
+        for path in ENGINE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(makers)
+    ]
 
 
 def test_the_manual_lists_every_warning_code_once_and_no_other():

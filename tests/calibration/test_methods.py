@@ -58,7 +58,7 @@ def test_a_fit_by_simulation_reports_what_price_gives_by_the_same_method(name, s
     assert answer.fit.simulation_gap is None
 
 
-@pytest.mark.parametrize("strategy", ["coterminal", "global"])
+@pytest.mark.parametrize("strategy", [pytest.param("coterminal", marks=pytest.mark.slow), "global"])
 def test_a_fit_by_simulation_reprices_on_fresh_paths_where_the_approximation_does_not(strategy):
     plain = calibrated(WILD, WILD_QUOTES, strategy=strategy)
     gaps = simulated_misses(plain.model, WILD_QUOTES, 11)

@@ -1,4 +1,3 @@
-import datetime
 import itertools
 
 import numpy as np
@@ -202,14 +201,20 @@ def test_theta_gives_a_future_that_starts_today_the_fixing_that_the_curve_implie
     )
 
 
-@pytest.mark.parametrize("interpolation", INTERPOLATIONS)
+@pytest.mark.parametrize(
+    ("first", "last", "interpolation"),
+    [
+        *(("2025-12-15", "2026-02-01", each) for each in INTERPOLATIONS),  # holidays and two month ends
+        *(pytest.param("2025-01-01", "2025-12-15", each, marks=pytest.mark.slow) for each in INTERPOLATIONS),
+        pytest.param("2019-01-01", "2025-01-01", "log_linear", marks=pytest.mark.slow),
+    ],
+)
 @pytest.mark.parametrize("name", RULES)
-def test_short_points_reprice_with_sound_forwards_on_every_weekday(name, interpolation):
+def test_short_points_reprice_with_sound_forwards_on_every_weekday(name, first, last, interpolation):
     times = ["ON", "TN", "1D", "1W", "2W", "3W", "4W", "1M", "2M", "3M", "1Y", "2Y"]
     rates = (0.005 + 1e-5 * np.array([0, 1, 0, 2, 1, 3, 2, 2, 6, 10, 30, 50])).tolist()
     curve = {"type": "par_swaps", "times": times, "values": rates, "interpolation": interpolation}
-    first = datetime.date(2019, 1, 1) if interpolation == "log_linear" else datetime.date(2025, 1, 1)
-    for day in np.arange(first, datetime.date(2026, 2, 1)):
+    for day in np.arange(first, last, dtype="datetime64[D]"):
         if np.is_busday(day):
             market, warnings = resolve({"valuation_date": str(day), "conventions": name, "curve": curve})
             left_out = {int(pointer.split("/")[-1]) for _, pointer, _ in warnings}

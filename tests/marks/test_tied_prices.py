@@ -18,7 +18,7 @@ from tests.marks.marked import (
     request,
     structured,
 )
-from tests.specimens import BP, MARKET, SPECIMENS, every_model, priced, swaption
+from tests.specimens import BP, MARKET, SPECIMENS, every_model, every_model_in_full_runs, priced, swaption
 
 CALLS = {"calls": [2, 3, 4, 5]}
 CAP = {"type": "cap", "start": 1, "end": 4, "period": 0.5, "strike": 0.045, "notional": 1e4}
@@ -92,7 +92,7 @@ def test_the_tie_takes_a_model_with_wrong_vols_back_to_the_model_that_made_the_c
     assert abs(tied.model_price - truth.price) > 10 * tied.std_error
 
 
-@every_model
+@every_model_in_full_runs
 def test_the_tied_price_hardly_depends_on_the_level_of_the_models_vols(specimen):
     level = next(name for name in ("vol", "alpha", "sigma0", "g") if name in specimen.model)
     own = specimen.model[level]

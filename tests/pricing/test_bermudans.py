@@ -26,7 +26,16 @@ from tests.pricing.callables import (
     assert_encloses,
     bermudan,
 )
-from tests.specimens import APPROXIMATION, MARKET, WILD_SABR, every_model, monte_carlo, priced, swaption
+from tests.specimens import (
+    APPROXIMATION,
+    MARKET,
+    WILD_SABR,
+    every_model,
+    every_model_in_full_runs,
+    monte_carlo,
+    priced,
+    swaption,
+)
 
 ANNUAL = list(range(1, 10))
 
@@ -55,7 +64,7 @@ def test_bounds_lie_within_one_percent_and_between_the_dearest_european_and_thei
     assert payer.europeans[3] - receiver.europeans[3] == pytest.approx(swap, abs=1e-8)
 
 
-@every_model
+@every_model_in_full_runs
 def test_a_date_with_no_path_in_the_money_does_no_harm(specimen):
     book = [bermudan(dates, 6, 0.06, start=0, fixed_period=0.5) for dates in ([2, 3, 4], ["1D", 2, 3, 4])]
     without, with_it = priced(specimen.model, book, BOUNDS)

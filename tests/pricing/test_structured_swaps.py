@@ -22,7 +22,7 @@ from tests.pricing.callables import (
     assert_encloses,
     bermudan,
 )
-from tests.specimens import APPROXIMATION, SPECIMENS, every_model, priced
+from tests.specimens import APPROXIMATION, SPECIMENS, every_model, every_model_in_full_runs, priced
 
 STEEPENER = {"fixed": 0.03, "gearing": 4, "long_tenor": 5, "short_tenor": 1, "floor": 0, "cap": 0.08}
 INVERSE = {"fixed": 0.08, "gearing": -1, "long_tenor": 2, "floor": 0.01, "cap": 0.06}
@@ -40,7 +40,7 @@ def structured(coupon, start=1, end=6, period=1, **terms):
     }
 
 
-@every_model
+@every_model_in_full_runs
 def test_a_callable_swap_with_a_fixed_coupon_is_the_swap_plus_the_bermudan(specimen):
     pinned = {"long_tenor": 2, "cap": 0.04, "floor": 0.04}  # the same coupon, priced as a CMS is
     book = [

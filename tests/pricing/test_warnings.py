@@ -3,7 +3,16 @@
 import pytest
 
 import ratesmile
-from tests.specimens import APPROXIMATION, MARKET, SPECIMENS, every_model, monte_carlo, priced, swaption
+from tests.specimens import (
+    APPROXIMATION,
+    MARKET,
+    SPECIMENS,
+    every_model,
+    every_model_in_full_runs,
+    monte_carlo,
+    priced,
+    swaption,
+)
 
 LONG = {"grid": {"end": 31, "period": 1}}
 DATED = MARKET | {"valuation_date": "2025-07-02", "conventions": "USD-SOFR"}
@@ -106,7 +115,7 @@ def test_a_callable_says_how_far_its_simulated_europeans_are_from_their_approxim
         assert "method monte_carlo" in message
 
 
-@every_model
+@every_model_in_full_runs
 def test_a_callable_whose_europeans_agree_has_no_gap_even_on_few_paths(specimen):
     book = [{"type": "bermudan_swaption", "exercises": DATES[:10], "end": 11, "strike": "atm"}]
     assert not pointers("approximation_gap", specimen.model, book, monte_carlo(2048))

@@ -24,7 +24,16 @@ from tests.sensitivities.books import (
     moved,
     risk,
 )
-from tests.specimens import APPROXIMATION, BP, MARKET, every_model, monte_carlo, priced, swaption
+from tests.specimens import (
+    APPROXIMATION,
+    BP,
+    MARKET,
+    every_model,
+    every_model_in_full_runs,
+    monte_carlo,
+    priced,
+    swaption,
+)
 
 PARTS = ("time", "curve", "volatility", "cash")
 FLAT = {"curve": {"type": "flat", "rate": 0.04}}
@@ -77,7 +86,7 @@ def test_a_day_with_no_move_is_time_and_cash_alone_and_is_theta(model, market):
     )  # a day's interest on 1: nothing is lost as it fixes or pays
 
 
-@every_model
+@every_model_in_full_runs
 def test_a_simulated_day_with_no_move_is_time_and_cash_alone(specimen):
     book, day = [BERMUDAN | {"exercises": [0, 1, 2], "end": 4}, STRUCTURED, SPREAD], (MARKET, specimen.model)
     total = explain(day, day, book, monte_carlo(2048), dt="1D").total

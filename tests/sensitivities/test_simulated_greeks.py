@@ -25,7 +25,17 @@ from tests.sensitivities.books import (
     risk,
     table,
 )
-from tests.specimens import APPROXIMATION, BP, MARKET, WILD_SABR, every_model, monte_carlo, priced, swaption
+from tests.specimens import (
+    APPROXIMATION,
+    BP,
+    MARKET,
+    WILD_SABR,
+    every_model,
+    every_model_in_full_runs,
+    monte_carlo,
+    priced,
+    swaption,
+)
 
 ALL = ["delta", "gamma", "vega", "theta"]
 SHORT_GRID = {"grid": {"end": "5Y", "period": "1Y"}}
@@ -128,7 +138,7 @@ def test_hold_and_vol_shift_move_the_paths_as_they_move_the_smiles(specimen):
     )
 
 
-@every_model
+@every_model_in_full_runs
 def test_buckets_of_exotics_sum_to_the_parallel_move(specimen):
     callable_swap, canary = (
         STRUCTURED | {"start": 1, "calls": [2, 3]},

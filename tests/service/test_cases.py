@@ -9,7 +9,7 @@ from tests.service.case_checks import faults
 
 FOLDER = Path(__file__).parents[1] / "cases"
 CASES = [
-    pytest.param(case, id=f"{file.stem}: {case['name']}")
+    pytest.param(case, id=f"{file.stem}: {case['name']}", marks=[pytest.mark.slow] * case.get("slow", False))
     for file in sorted(FOLDER.glob("*.json"))
     for case in json.loads(file.read_text(encoding="utf-8"))
 ]

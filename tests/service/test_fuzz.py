@@ -145,6 +145,7 @@ def test_sound_request_with_an_extreme_value_gets_an_answer_or_a_refusal(route):
     assert not faults, "\n".join(faults.values())
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(tmp_path):
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
     phases = "examples,fuzzing" if FACTOR == 1 else "examples,coverage,fuzzing"

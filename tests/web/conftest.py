@@ -28,7 +28,7 @@ def browser_path():
 
 
 # Not for the session: Playwright keeps an event loop running, under which asyncio.run() fails in other tests.
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser(browser_path):
     from playwright.sync_api import expect, sync_playwright
 
@@ -54,7 +54,7 @@ def open_bench(browser):
         yield open_on
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def tab(browser, service):
     """Shared, since a new tab costs more than most tests."""
     from tests.web.bench import Bench, new_page

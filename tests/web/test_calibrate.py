@@ -53,6 +53,7 @@ def test_dropped_files_are_fitted_and_the_fit_carries_over(bench):
     assert risk["quotes"] == [quote for quote, fitted in pairs if fitted["used"]]
 
 
+@pytest.mark.slow
 def test_the_heat_map_is_walked_by_the_arrow_keys(bench):
     bench.show("Calibrate")
     bench.field("Model").select_option(label="SABR cube")
@@ -65,6 +66,7 @@ def test_the_heat_map_is_walked_by_the_arrow_keys(bench):
     bench.expect(bench.view.get_by_role("heading", name="7Y × 3Y smile")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_fits_are_ranked_on_the_same_quotes(bench):
     bench.show("Calibrate")
     bench.field("Grid end").fill("10Y")
@@ -113,6 +115,7 @@ def test_a_new_cube_makes_the_fit_out_of_date_everywhere_and_the_same_file_does_
     bench.expect(bench.view.locator(".origin").first).to_contain_text("Fitted to")
 
 
+@pytest.mark.slow
 def test_a_fit_whose_date_changes_meanwhile_is_kept_and_marked(bench):
     held = []
     bench.page.route("**/v1/calibrate", lambda route: held.append(route))
@@ -129,6 +132,7 @@ def test_a_fit_whose_date_changes_meanwhile_is_kept_and_marked(bench):
     assert "valuation_date" not in bench.request()["market"]
 
 
+@pytest.mark.slow
 def test_a_search_never_shows_a_share_done(bench):
     bench.show("Calibrate")
     watch = """bar => {

@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from tests.web.shown import CURVE, EXAMPLE_FILES, MATRIX
 
 ORE = """\
@@ -31,6 +33,7 @@ def test_pasted_rows_are_read_and_their_guesses_shown(bench):
     assert request["model"]["grid"]["end"] == "7Y"
 
 
+@pytest.mark.slow
 def test_a_table_of_one_row_or_column_takes_only_the_role_that_the_user_gives_it(bench):
     bench.show("Calibrate")
     made_up = names_in_use(bench)
@@ -54,6 +57,7 @@ def test_an_ore_file_alone_gives_both_the_curve_and_the_quotes(bench):
     assert names_in_use(bench) == ["market.txt", "market.txt", "None"]
 
 
+@pytest.mark.slow
 def test_a_curve_of_instruments_is_described_and_named_in_the_delta(bench):
     rows = "type,start,end,quote\ndeposit,,3M,4.3%\nfra,3M,6M,4.2%\nswap,,2Y,3.9%\nswap,,15Y,3.8%\n"
     bench.take(("curve.csv", rows))
@@ -65,6 +69,7 @@ def test_a_curve_of_instruments_is_described_and_named_in_the_delta(bench):
     assert [row["Input"] for row in bench.table("Delta")][-3:] == ["Swap to 2Y", "Swap to 15Y", "Total"]
 
 
+@pytest.mark.slow
 def test_another_market_does_not_keep_the_projection_curve_and_the_dates_unasked(bench):
     bench.take(("eur.csv", CURVE), ("eur projection.csv", CURVE.replace("3.", "4.")))
     bench.field("Valuation date").fill("2025-07-02")
@@ -82,6 +87,7 @@ def test_another_market_does_not_keep_the_projection_curve_and_the_dates_unasked
         bench.expect(bench.summary).to_contain_text(re.compile("eur.csv.*projection.*EUR-EURIBOR-6M"))
 
 
+@pytest.mark.slow
 def test_a_fit_of_a_cube_on_the_made_up_curve_says_so(bench):
     bench.take(("vols.csv", MATRIX))
     bench.fit()
@@ -120,6 +126,7 @@ def test_files_that_are_no_tables_change_nothing(bench):
     bench.expect(bench.summary).to_contain_text("Made-up market")
 
 
+@pytest.mark.slow
 def test_a_second_curve_is_the_projection_curve_only_if_its_name_says_so(bench):
     bench.drop(("ois.csv", CURVE), ("other.csv", CURVE), ("projection.csv", CURVE.replace("3.", "4.")))
     bench.expect(bench.notice).to_contain_text("other.csv was not read")
@@ -129,6 +136,7 @@ def test_a_second_curve_is_the_projection_curve_only_if_its_name_says_so(bench):
     assert list(bench.fit()["market"]) == ["curve"]
 
 
+@pytest.mark.slow
 def test_a_folder_or_a_changed_file_is_not_blamed_on_the_service(bench, tmp_path):
     bench.show("Calibrate")
     drag = {"x": 700, "y": 90, "data": {"items": [], "files": [str(tmp_path)], "dragOperationsMask": 1}}
@@ -146,6 +154,7 @@ def test_a_folder_or_a_changed_file_is_not_blamed_on_the_service(bench, tmp_path
     bench.expect(bench.card("Curve")).to_contain_text("2 points to 30Y")
 
 
+@pytest.mark.slow
 def test_black_vols_are_previewed(bench):
     bench.take(("vols.csv", "expiry,tenor,black_vol_percent,shift\n1Y,2Y,21.5,3%\n1Y,5Y,19.25,3%\n"))
     name = "Black vols at the money (%)"

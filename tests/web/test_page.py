@@ -74,6 +74,7 @@ def test_the_page_and_the_docs_work_behind_a_proxy(open_bench, tmp_path):
         assert answer.value.json() == {"status": "ok"}
 
 
+@pytest.mark.slow
 def test_no_select_clips_any_of_its_choices(bench):
     bench.field("Model").select_option(label="Hull-White")
     for name in ("Smile", "Calibrate", "Price"):

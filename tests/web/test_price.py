@@ -134,6 +134,7 @@ def test_every_bad_trade_is_marked_and_the_rest_are_priced(book):
     assert book.card("Risk").get_by_role("table").count() == 0
 
 
+@pytest.mark.slow
 def test_after_a_removal_enter_prices_again_and_the_risk_stays_on_its_trade(book):
     book.field("Show the risk of").select_option(label="2Yx10Y straddle")
     deltas = book.table("Delta")

@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from tests.web.shown import CURVE, MATRIX
 
 # As the releases that first had them wrote them: never change these.
@@ -69,6 +71,7 @@ def test_a_later_or_damaged_workspace_changes_nothing(bench):
     bench.expect(bench.summary).to_contain_text("Made-up market")
 
 
+@pytest.mark.slow
 def test_two_tabs_share_one_workspace(bench):
     other = bench.page.context.new_page()
     other.goto(bench.home)
@@ -98,6 +101,7 @@ def test_a_saved_model_loads_prices_and_downloads_with_every_field(bench):
     assert bench.post("price", request)["failed"] == 0
 
 
+@pytest.mark.slow
 def test_a_loaded_model_takes_the_place_of_the_fit(bench):
     bench.fit()
     loaded = json.loads(bench.downloaded_model()) | {"mean_reversion": 0.2}
@@ -108,6 +112,7 @@ def test_a_loaded_model_takes_the_place_of_the_fit(bench):
     assert bench.table("Fits")[0]["Status"] == ""
 
 
+@pytest.mark.slow
 def test_a_file_that_is_no_model_changes_nothing(bench):
     before = bench.downloaded_model()
     for text, reason in (

@@ -115,6 +115,7 @@ def test_monte_carlo_is_drawn_with_error_bars_until_an_input_moves(bench, tmp_pa
     bench.expect(bench.view).to_contain_text("Out of date, and not drawn: the swaption changed")
 
 
+@pytest.mark.slow
 def test_in_black_vols_the_copied_commands_give_the_pages_numbers(bench, tmp_path):
     bench.field("Paths").select_option("16384")
     bench.button("Simulate").click()
@@ -127,6 +128,7 @@ def test_in_black_vols_the_copied_commands_give_the_pages_numbers(bench, tmp_pat
             assert at_strike(answer["results"], row["Strike (%)"])["black_vol"] * 100 == shown(row[column])
 
 
+@pytest.mark.slow
 def test_only_a_fit_to_this_market_is_drawn_as_one(bench):
     def dashed():
         bench.settled()
@@ -164,6 +166,7 @@ def test_a_refusal_is_beside_its_field_until_it_is_mended_and_warnings_are_shown
     bench.expect(bench.view.get_by_role("list", name="Warnings")).to_contain_text(warnings[0]["message"][:40])
 
 
+@pytest.mark.slow
 def test_a_slow_answer_does_not_overwrite_a_newer_one(bench):
     held = []
     bench.page.route("**/v1/price", lambda route: route.continue_() if held else held.append(route))
@@ -176,6 +179,7 @@ def test_a_slow_answer_does_not_overwrite_a_newer_one(bench):
     assert check_model_column(bench)[0]["model"]["hurst"] == 0.45
 
 
+@pytest.mark.slow
 def test_quotes_of_any_kind_are_drawn_as_vols(bench):
     request = bench.request()
     option = request["instruments"][0] | {"strike": "atm+50bp", "side": "straddle"}
