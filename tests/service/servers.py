@@ -105,6 +105,9 @@ def serving(*arguments, **settings):
             with httpx.Client(base_url=url, timeout=PATIENCE, trust_env=False) as client:
                 yield Process(client, process, log)
         finally:
+            process.terminate()  # a killed process would not save its coverage
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(10)
             process.kill()
             process.wait()
 
