@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.integrate import cumulative_trapezoid
 
 import ratesmile
 from ratesmile.api.price import PriceRequest
@@ -235,6 +236,28 @@ def test_caplet_fit_that_is_far_from_the_swaptions_says_so(day, is_far, days):
     answer = calibrated(draft, quotes, getattr(days, day).market())
     others = [row for row in at_the_money(quotes, answer.fit.quotes) if not row.used]
     assert (rmse(others) > 5) == is_far == bool(warned(answer, "poor_fit_elsewhere"))
+
+
+def vol_spreads(model):
+    """nu √T of each caplet on an annual grid, by Rebonato and White's integral."""
+    spreads = []
+    for expiry, xi in list(enumerate(model.xi))[1:]:
+        times = np.linspace(0, expiry, 2001)
+        left = expiry - times
+        g, h = ((hump.a + hump.b * left) * np.exp(-hump.c * left) + hump.d for hump in (model.g, model.h))
+        so_far = cumulative_trapezoid((xi * h) ** 2, times, initial=0)
+        spreads.append(np.sqrt(2 * np.trapezoid(g**2 * so_far, times) / np.trapezoid(g**2, times)))
+    return np.array(spreads)
+
+
+@pytest.mark.parametrize("years", [pytest.param(12, marks=pytest.mark.slow), 13])
+def test_rebonatos_global_fit_caps_nu_root_t_only_on_a_grid_past_twelve_years(years):
+    node = {"expiry": 10, "tenor": 1, "atm_normal_vol": 0.009, "rho": 0, "nu": 0.55}  # 1.8 at 11Y
+    caplets = [swaption(expiry, 1, f"atm{bp:+}bp") for expiry in (1, 4, 8, 11) for bp in (-150, 0, 150)]
+    quotes = quoted({"type": "sabr_cube", "beta": 0.5, "nodes": [node]}, caplets)
+    draft = {"type": "rebonato_lmm", "grid": {"end": years, "period": 1}, "beta": 0.5}
+    greatest = vol_spreads(calibrated(draft, quotes, strategy="global").model).max()
+    assert greatest > 1.5 if years == 12 else greatest == pytest.approx(1.3, abs=0.005)
 
 
 def test_a_warm_start_keeps_the_humps_shape(days):
