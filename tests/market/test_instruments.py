@@ -220,7 +220,7 @@ def test_short_points_reprice_with_sound_forwards_on_every_weekday(name, first, 
             left_out = {int(pointer.split("/")[-1]) for _, pointer, _ in warnings}
             assert len(left_out) <= 3 and {code for code, _, _ in warnings} <= {"unused_curve_input"}, day
             for index in set(range(len(times))) - left_out:
-                swap = market.timeline.par_swap(None, times[index], None, "", "")
+                swap = market.timeline.quoted_swap(None, times[index], None, "", "")
                 assert abs(market.value(swap).forward - rates[index]) < 1e-11, day
             assert np.abs(market.discount.mean_forwards() - 0.005).max() < 0.002, day
 

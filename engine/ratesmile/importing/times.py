@@ -9,6 +9,7 @@ from decimal import Decimal
 
 from ratesmile.base.units import MAX_YEARS, Tenor, parse_time_text
 from ratesmile.importing.sheet import Cell, quoted
+from ratesmile.market.curve_times import SHORT_DATES
 
 TIME_WORDS = {
     **dict.fromkeys(("y", "yr", "yrs", "year", "years"), "Y"),
@@ -22,7 +23,6 @@ _PAIR = re.compile(
     r"([0-9.]{1,6} ?[a-z]{1,6}?) ?(?:x|/|-|_|\*|into|) ?([0-9.]{1,6} ?[a-z]{1,6})", re.IGNORECASE
 )
 _OVERNIGHT = ("on", "o/n", "overnight")
-_SHORT_DATES = {"ON": 0.001, "TN": 0.0015, "SN": 0.002}  # in order, and before any tenor
 _CLOCK = r"(?:[T ][0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?(?:Z|[+-][0-9:]{2,5}| ?[AP]M)?)?"
 _SERIALS = range(25_569, 73_051)  # a spreadsheet's numbers for the days from 1970 to 2099
 _DAY_ZERO = datetime.date(1899, 12, 30)
@@ -81,7 +81,7 @@ def split_pair(text: str) -> tuple[str, str] | None:
 def short_date(text: str) -> str | None:
     """ON, TN or SN, the money market's names for its first three days."""
     name = "ON" if text.lower() in _OVERNIGHT else text.upper().replace("/", "")
-    return name if name in _SHORT_DATES else None
+    return name if name in SHORT_DATES else None
 
 
 def is_date(text: str) -> bool:
@@ -160,8 +160,8 @@ def later_by(time: float | str, length: float | str) -> float | str | None:
 
 def rank(time: float | str) -> tuple[bool, float]:
     """Whether it is a date, and its place among its kind."""
-    if isinstance(time, str) and time in _SHORT_DATES:
-        return False, _SHORT_DATES[time]
+    if time in SHORT_DATES:
+        return False, (2 + SHORT_DATES.index(time)) / 2000  # in order, and less than any tenor's years
     parsed = parse_time_text(time) if isinstance(time, str) else time
     if isinstance(parsed, datetime.date):
         return True, parsed.toordinal()

@@ -171,7 +171,7 @@ class DatedTimeline(Timeline):
         span, period = self.booked.schedule(first, tenor, end, fixed_period, booking, pointer, "fixed_period")
         return self._swap(span, period, booking, pointer)
 
-    def par_swap(
+    def _par_swap(
         self,
         start: float | str | None,
         end: float | str,
@@ -179,8 +179,6 @@ class DatedTimeline(Timeline):
         pointer: str,
         end_field: str,
     ) -> Swap:
-        if end in SHORT_DATES:
-            return self.deposit(None, end, pointer)
         spans, place, length = self.spans, f"{pointer}/{end_field}", quoted_length(end)
         first = self.spot if start is None else spans.from_spot(start, f"{pointer}/start")
         last = (

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ratesmile.base.arrays import Vector
 from ratesmile.base.runtime import Runtime
 from ratesmile.market.booking import STANDARD, Booking
+from ratesmile.market.curve_times import SHORT_DATES
 from ratesmile.market.fixings import History
 from ratesmile.market.swap_fixings import SwapHistory
 from ratesmile.market.swaps import (
@@ -121,7 +122,7 @@ class Timeline(ABC):
         """The swap of a trade's `start`, without the periods that have been paid."""
 
     @abstractmethod
-    def par_swap(
+    def _par_swap(
         self,
         start: float | str | None,
         end: float | str,
@@ -129,7 +130,7 @@ class Timeline(ABC):
         pointer: str,
         end_field: str,
     ) -> Swap:
-        """The swap that a curve quotes, by default from spot. One no longer than the index is a deposit."""
+        """`quoted_swap`, for an end that is not a short date."""
 
     def quoted_swap(
         self,
@@ -139,9 +140,16 @@ class Timeline(ABC):
         pointer: str,
         end_field: str,
     ) -> Swap:
-        """The same as `par_swap`, but kept, so that the next tick's curve need not build it again."""
+        """The swap that a curve quotes, by default from spot. One no longer than the index is a deposit.
+
+        It is kept, so that the next tick's curve need not build it again.
+        """
         if (swap := self.quoted_swaps.get(key := (start, end, fixed_period))) is None:
-            swap = self.quoted_swaps[key] = self.par_swap(start, end, fixed_period, pointer, end_field)
+            if end in SHORT_DATES:
+                swap = self.deposit(None, end, pointer)
+            else:
+                swap = self._par_swap(start, end, fixed_period, pointer, end_field)
+            self.quoted_swaps[key] = swap
         return swap
 
     @abstractmethod

@@ -87,7 +87,7 @@ class YearTimeline(Timeline):
         first = self.event(start, f"{pointer}/start").time
         return self._swap(first, self._end(first, tenor, end, pointer), fixed_period, booking, pointer)
 
-    def par_swap(
+    def _par_swap(
         self,
         start: float | str | None,
         end: float | str,
@@ -95,8 +95,6 @@ class YearTimeline(Timeline):
         pointer: str,
         end_field: str,
     ) -> Swap:
-        if end in SHORT_DATES:
-            return self.deposit(None, end, pointer)
         if start is not None:
             return self.swap_from(start, None, fixed_period, pointer, end=end)
         last = self.curve_time(end, f"{pointer}/{end_field}").time

@@ -15,6 +15,7 @@ from ratesmile.importing.results import CurveReading, ReadPoint
 from ratesmile.importing.sheet import listed, quoted
 from ratesmile.importing.times import add_months, as_date, is_date, later_by, rank
 from ratesmile.importing.zero_rates import continuous, days_a_year
+from ratesmile.market.curve_times import SHORT_DATES
 
 _SWAPS, _DEPOSITS = "IR_SWAP/RATE", "MM/RATE"
 _FORWARDS = ("OI_FUTURE/PRICE", "MM_FUTURE/PRICE", "FRA/RATE", "IMM_FRA/RATE")
@@ -26,7 +27,7 @@ _KINDS: dict[CurveType | None, tuple[str, ...]] = {
     "instruments": (_SWAPS, *_FORWARDS[:3], _DEPOSITS),
 }
 _SPOT = re.compile("[0-3]D")
-_SHORT_DATES = {"0D": "ON", "1D": "TN", "2D": "SN"}  # a deposit of one day, by its start
+_BY_START = {f"{days}D": name for days, name in enumerate(SHORT_DATES)}  # one-day deposits
 _FED_FUNDS = re.compile(r"\b(?:FF|ZQ)\b|FED")
 _FIX = "a curve takes the rows of one type, currency and index"
 
@@ -143,8 +144,8 @@ def _instrument(file: OreFile, datum: Datum) -> ReadPoint:
         days = [_imm_date(_today(datum), int(parts[name])) for name in ("first", "last")]
         terms = {"type": "fra", "start": days[0], "end": days[1]}
     elif datum.kind == _DEPOSITS:
-        is_short = parts["time"] == OVERNIGHT and parts["start"] in _SHORT_DATES
-        terms = {"type": "deposit", "end": _SHORT_DATES[parts["start"]] if is_short else datum.time("time")}
+        is_short = parts["time"] == OVERNIGHT and parts["start"] in _BY_START
+        terms = {"type": "deposit", "end": _BY_START[parts["start"]] if is_short else datum.time("time")}
     else:
         kind, end = ("swap", datum.time("time")) if datum.kind == _SWAPS else ("fra", datum.time("index"))
         if kind == "swap" and _SPOT.fullmatch(parts["start"]):
