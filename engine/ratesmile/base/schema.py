@@ -1,9 +1,9 @@
 """The base of every request and answer type, and the plain value types of their fields."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, ClassVar, NoReturn, Self, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Strict, ValidationError
 from pydantic_core import InitErrorDetails, PydanticCustomError, PydanticUndefined
 
 T = TypeVar("T")
@@ -67,6 +67,11 @@ def form_of(value: object) -> str:
     if isinstance(value, Mapping | BaseModel):
         return FORM_TAG + "object"
     return FORM_TAG + ("list" if isinstance(value, list | tuple) else "scalar")
+
+
+def by_form(expected: str, tell: Callable[[object], str | None] = form_of) -> Discriminator:
+    """Picks among a union's forms. A value of none of them is told that it must be what is `expected`."""
+    return Discriminator(tell, custom_error_type="form", custom_error_message=f"must be {expected}")
 
 
 def _whole(value: object) -> object:

@@ -3,9 +3,19 @@
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Discriminator, Tag, model_validator
+from pydantic import Tag, model_validator
 
-from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Schema, Switch, Whole, doc, form_of, refuse
+from ratesmile.base.schema import (
+    FORM_TAG,
+    NO_UNIT,
+    Items,
+    Schema,
+    Switch,
+    Whole,
+    by_form,
+    doc,
+    refuse,
+)
 from ratesmile.base.units import LENGTH_UNIT, Length, Tenor
 from ratesmile.market.booking import DayCount
 from ratesmile.market.calendars import BY_RANK, Calendar, CalendarName, calendar_named
@@ -135,11 +145,7 @@ class OwnConventions(Schema):
 PostedConventions = Annotated[
     Annotated[ConventionsName, Tag(FORM_TAG + "scalar")]
     | Annotated[OwnConventions, Tag(FORM_TAG + "object")],
-    Discriminator(
-        form_of,
-        custom_error_type="conventions",
-        custom_error_message='must be a name such as "USD-SOFR", or an object with a base',
-    ),
+    by_form('a name such as "USD-SOFR", or an object with a base'),
 ]
 
 

@@ -4,12 +4,12 @@ import math
 from typing import Annotated
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import Field, Tag
 
 from ratesmile.base.errors import invalid
 from ratesmile.base.limits import Limits
 from ratesmile.base.notices import Notices
-from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Schema, doc, form_of
+from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Schema, by_form, doc
 from ratesmile.base.units import (
     LENGTH_UNIT,
     SAME_TIME,
@@ -86,9 +86,7 @@ class RegularGrid(EqualPeriods):
 GridForm = Annotated[
     Annotated[Items[Time], Field(min_length=1), Tag(FORM_TAG + "list")]
     | Annotated[RegularGrid, Tag(FORM_TAG + "object")],
-    Discriminator(
-        form_of, custom_error_type="grid", custom_error_message="must be a list of times, or {end, period}"
-    ),
+    by_form("a list of times, or {end, period}"),
 ]
 
 

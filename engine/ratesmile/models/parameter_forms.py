@@ -12,7 +12,7 @@ from ratesmile.base.errors import invalid
 from ratesmile.base.knots import Knots
 from ratesmile.base.notices import Notices
 from ratesmile.base.parameters import Bounds, Slider, correlated, declared_at
-from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Number, Schema, doc, form_of
+from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Number, Schema, by_form, doc, form_of
 from ratesmile.base.units import Quantity
 from ratesmile.market.grid import Grid
 from ratesmile.numerics.correlation import ROUNDING, principal_loadings
@@ -62,11 +62,7 @@ class DecayingCorrelation(Schema):
 Correlation = Annotated[
     Annotated[Items[Items[Number]], Tag(FORM_TAG + "list")]
     | Annotated[DecayingCorrelation, Tag(FORM_TAG + "object")],
-    Discriminator(
-        form_of,
-        custom_error_type="correlation",
-        custom_error_message="must be a matrix, or {decay, long_term}",
-    ),
+    by_form("a matrix, or {decay, long_term}"),
 ]
 
 

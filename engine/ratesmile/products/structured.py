@@ -4,10 +4,21 @@ from dataclasses import replace
 from functools import partial
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Strict, Tag, model_validator
+from pydantic import AfterValidator, Strict, Tag, model_validator
 
 from ratesmile.base.errors import invalid
-from ratesmile.base.schema import FORM_TAG, NO_UNIT, Number, Schema, Switch, Whole, doc, form_of, refuse
+from ratesmile.base.schema import (
+    FORM_TAG,
+    NO_UNIT,
+    Number,
+    Schema,
+    Switch,
+    Whole,
+    by_form,
+    doc,
+    form_of,
+    refuse,
+)
 from ratesmile.base.units import LENGTH_UNIT, RATE_UNIT, SAME_TIME, TIME_UNIT, Length, Rate, Time
 from ratesmile.market.market import ResolvedMarket
 from ratesmile.market.swaps import Legs
@@ -78,11 +89,7 @@ def _coupon_form(value: object) -> str | None:
 _CouponField = Annotated[
     Annotated[str, Strict(), AfterValidator(_parsed), Tag(FORM_TAG + "scalar")]
     | Annotated[StructuredCoupon, Tag(FORM_TAG + "object")],
-    Discriminator(
-        _coupon_form,
-        custom_error_type="coupon",
-        custom_error_message='must be a formula as text, such as "max(7% - floating, 0)", or an object',
-    ),
+    by_form('a formula as text, such as "max(7% - floating, 0)", or an object', _coupon_form),
 ]
 
 

@@ -7,9 +7,19 @@ from itertools import takewhile
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import Field, Tag
 
-from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Number, Schema, Text, doc, form_of, refuse
+from ratesmile.base.schema import (
+    FORM_TAG,
+    NO_UNIT,
+    Items,
+    Number,
+    Schema,
+    Text,
+    by_form,
+    doc,
+    refuse,
+)
 from ratesmile.base.units import (
     LENGTH_UNIT,
     RATE_UNIT,
@@ -46,9 +56,7 @@ DayCountField = Annotated[
 ]
 _Spread = Annotated[
     Annotated[Rate, Tag(FORM_TAG + "scalar")] | Annotated[Items[Rate], Tag(FORM_TAG + "list")],
-    Discriminator(
-        form_of, custom_error_type="spread", custom_error_message="must be one rate, or a list of rates"
-    ),
+    by_form("one rate, or a list of rates"),
 ]
 Tags = dict[Text, Text]
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Field, Tag, model_validator
 from scipy.ndimage import map_coordinates
 
 from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.base.errors import InvalidInput, invalid
 from ratesmile.base.notices import Notices
-from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Schema, Text, doc, form_of, refuse
+from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Schema, Text, by_form, doc, refuse
 from ratesmile.base.units import LENGTH_UNIT, RATE_UNIT, NormalVol, Rate, Years
 from ratesmile.market.curve_inputs import CurveInputs
 from ratesmile.models.catalogue import Model
@@ -76,11 +76,7 @@ class Scenario(Schema):
     id: Text | None = doc("Your own name for it. It is echoed.", NO_UNIT, "up 50", default=None)
     curve_shift: Annotated[
         Annotated[_CurveMove, Tag(FORM_TAG + "scalar")] | Annotated[CurveShifts, Tag(FORM_TAG + "object")],
-        Discriminator(
-            form_of,
-            custom_error_type="curve_shift",
-            custom_error_message="must be one shift, or {times, values}",
-        ),
+        by_form("one shift, or {times, values}"),
     ] = doc(
         "Added to the inputs of both curves: one shift, or `{times, values}` by each input's time.",
         RATE_UNIT,
@@ -89,11 +85,7 @@ class Scenario(Schema):
     )
     vol_shift: Annotated[
         Annotated[_VolMove, Tag(FORM_TAG + "scalar")] | Annotated[VolShifts, Tag(FORM_TAG + "object")],
-        Discriminator(
-            form_of,
-            custom_error_type="vol_shift",
-            custom_error_message="must be one shift, or {expiries, tenors, values}",
-        ),
+        by_form("one shift, or {expiries, tenors, values}"),
     ] = doc(
         "Added to the normal vols at the money: one shift, or `{expiries, tenors, values}`.",
         RATE_UNIT,

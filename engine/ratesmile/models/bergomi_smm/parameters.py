@@ -3,13 +3,13 @@
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Discriminator, Tag
+from pydantic import Tag
 
 from ratesmile.base.errors import invalid
 from ratesmile.base.notices import Notices
 from ratesmile.base.parameters import Bounds, Slider, correlated, correlations, layout, level, shape
 from ratesmile.base.runtime import Runtime
-from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Number, Schema, doc, form_of
+from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Number, Schema, by_form, doc
 from ratesmile.base.units import LENGTH_UNIT, RATE_UNIT, Years
 from ratesmile.market.grid import Grid
 from ratesmile.market.market import ResolvedMarket
@@ -49,9 +49,7 @@ class ReducedCorrelation(Schema):
 JointCorrelation = Annotated[
     Annotated[Items[Items[Number]], Tag(FORM_TAG + "list")]
     | Annotated[ReducedCorrelation, Tag(FORM_TAG + "object")],
-    Discriminator(
-        form_of, custom_error_type="correlation", custom_error_message="must be a matrix, or {rho_rr, rho_rv}"
-    ),
+    by_form("a matrix, or {rho_rr, rho_rv}"),
 ]
 
 

@@ -3,13 +3,13 @@
 from typing import Annotated, Self, cast
 
 import numpy as np
-from pydantic import Discriminator, Tag, model_validator
+from pydantic import Tag, model_validator
 
 from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.base.errors import invalid
 from ratesmile.base.knots import check_one_value_each
 from ratesmile.base.parameters import Bounds, declared_at, layout, shape
-from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Number, Schema, doc, refuse
+from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Number, Schema, by_form, doc, refuse
 from ratesmile.base.units import LENGTH_UNIT, Years
 from ratesmile.models.parameter_forms import check_length, table_or_form
 from ratesmile.smiles.rough_bergomi.model import GREATEST_ALPHA
@@ -20,11 +20,7 @@ _LEAST_GAP = 1e-3  # years: the drift's integral over a steeper ramp would be lo
 Factors = Annotated[
     Annotated[Items[Number], Tag(FORM_TAG + "list")]
     | Annotated[Items[Items[Number]], Tag(FORM_TAG + "table")],
-    Discriminator(
-        table_or_form,
-        custom_error_type="factors",
-        custom_error_message="must be a list with a number, or a list of numbers, for each time",
-    ),
+    by_form("a list with a number, or a list of numbers, for each time", table_or_form),
 ]
 
 

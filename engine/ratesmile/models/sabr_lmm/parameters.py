@@ -3,13 +3,13 @@
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Discriminator, Tag
+from pydantic import Tag
 
 from ratesmile.base.arrays import Matrix
 from ratesmile.base.notices import Notices
 from ratesmile.base.parameters import Bounds, Slider, correlated, correlations, layout, level, shape
 from ratesmile.base.runtime import Runtime
-from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Number, Schema, doc, form_of
+from ratesmile.base.schema import FORM_TAG, NO_UNIT, Items, Number, Schema, by_form, doc
 from ratesmile.base.units import RATE_UNIT
 from ratesmile.market.grid import Grid
 from ratesmile.market.market import ResolvedMarket
@@ -52,11 +52,7 @@ class TimeDependentCorrelation(Schema):
 RateCorrelation = Annotated[
     Annotated[Items[Items[Number]], Tag(FORM_TAG + "list")]
     | Annotated[TimeDependentCorrelation, Tag(FORM_TAG + "object")],
-    Discriminator(
-        form_of,
-        custom_error_type="correlation",
-        custom_error_message="must be a matrix, or {decay, long_term}",
-    ),
+    by_form("a matrix, or {decay, long_term}"),
 ]
 
 

@@ -7,14 +7,14 @@ import math
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Tag, model_validator
+from pydantic import Tag, model_validator
 
 from ratesmile.base.arrays import Matrix, Vector
 from ratesmile.base.errors import Unpriceable
 from ratesmile.base.knots import Knots
 from ratesmile.base.notices import Caveat
 from ratesmile.base.parameters import Bounds, correlated, declared_at, layout, level, shape
-from ratesmile.base.schema import FORM_TAG, NO_UNIT, Number, doc, form_of, refuse
+from ratesmile.base.schema import FORM_TAG, NO_UNIT, Number, by_form, doc, refuse
 from ratesmile.base.units import RATE_UNIT, Quantity, Rate
 from ratesmile.numerics.quadrature import panel_nodes, unit_rule
 from ratesmile.smiles.closed_forms import black_time_value
@@ -40,9 +40,7 @@ _OVERFLOW = "the forward variance overflows; lower kappa or raise hurst"
 
 OverTime = Annotated[
     Annotated[Quantity, Tag(FORM_TAG + "scalar")] | Annotated[Knots, Tag(FORM_TAG + "object")],
-    Discriminator(
-        form_of, custom_error_type="over_time", custom_error_message="must be a number, or {times, values}"
-    ),
+    by_form("a number, or {times, values}"),
 ]
 
 
