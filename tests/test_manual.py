@@ -27,6 +27,7 @@ NOT_RUN = re.compile(
     r"(make|git clone|cd ratesmile|pip install|python3? -m (venv|benchmarks)|docker)\b.*\n",
     re.MULTILINE,
 )
+SLOW_PAGES = {"docs/deployment.md"}  # it starts services and a cluster of its own
 ROUTE_OF_EXAMPLE = {
     "curve.csv": "import/curve",
     "swaptions.csv": "import/quotes",
@@ -37,12 +38,12 @@ every_page = pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)
 
 
 def pages_with(*languages):
-    chosen = {
-        name: page
+    chosen = [
+        pytest.param(page, id=name, marks=[pytest.mark.slow] if name in SLOW_PAGES else [])
         for name, page in PAGES.items()
         if any(block.language in languages for block in blocks(page.read_text()))
-    }
-    return pytest.mark.parametrize("page", chosen.values(), ids=chosen)
+    ]
+    return pytest.mark.parametrize("page", chosen)
 
 
 @pytest.fixture
@@ -181,6 +182,7 @@ def test_requests_and_their_parts_are_answered(page, service):
                 answered(service, *request_around(part, schemas))
 
 
+@pytest.mark.slow  # the pages run most of each
 @pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.*")))
 def test_example_is_answered_with_no_failed_item(name, service):
     answered(service, ROUTE_OF_EXAMPLE.get(name, "price"), (EXAMPLES / name).read_bytes())

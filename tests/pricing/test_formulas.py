@@ -38,7 +38,9 @@ RANGE = "6% * share(3% < cms(2Y) < 5%)"
 SNOWBALL = "max(previous(coupon, 4%) + 2% - 0.5 * floating, 0)"
 INVERSE = "max(10% - 1.5 * floating, 0)"
 RECIPES = re.findall(
-    r"^\| (?!Structure)([^|`]+) \| `([^`]+)` \| (?:`([^`]+)`)?", PAGES["docs/recipes.md"].read_text(), re.M
+    r"^\| (?!Structure)([^|`]+) \| `([^`]+)` \| (?:`([^`]+)`)?",
+    PAGES["docs/formulas.md"].read_text().split("## Recipes")[1].split("\n## ")[0],
+    re.M,
 )
 
 
