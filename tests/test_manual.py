@@ -1,7 +1,9 @@
 """The manual is true: its commands run, its requests are answered as shown, and its links lead somewhere."""
 
 import contextlib
+import importlib
 import io
+import itertools
 import json
 import os
 import re
@@ -223,3 +225,19 @@ def test_the_api_page_lists_every_route():
 )
 def test_an_answer_is_held_to_the_digits_shown(shown, count):
     assert len(differences(shown, '{"x": 1.2346, "list": [true, "a"]}')) == count
+
+
+@pytest.mark.slow
+def test_the_scripts_behind_the_plots_measure_what_the_manual_says(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs" / "plots")
+    draw = importlib.import_module("draw")
+    desk = draw.Desk(*draw.MADE_UP)
+    prices = desk.prices("hull_white")
+    assert prices.tied == pytest.approx(prices.refitted, rel=0.005)
+    assert prices.untied < 0.98 * prices.tied
+    steps = [higher / lower - 1 for lower, higher in itertools.pairwise(desk.hull_white_prices())]
+    assert steps == pytest.approx([0.03] * len(steps), abs=0.005)  # for each 1% of mean reversion
+
+    draw.interpolation(desk, figure := draw.Figure())
+    stepped, smooth = (line.get_ydata() for line in figure.axes[0].lines)
+    assert stepped.mean() == pytest.approx(smooth.mean(), abs=0.001)
