@@ -105,3 +105,12 @@ def test_progress_counts_up_and_cancelling_stops_the_work():
         answer(monte_carlo(2**24), runtime=Runtime(cancelled=cancelled, on_progress=follow))
     assert [done for done, _ in seen] == [1, 2, 3]
     assert seen[0][1] > 100
+
+
+def test_a_right_with_two_dates_in_the_book_changes_no_other_rights_rule():
+    """It has the evolver write a state, for which the table that trains the other rule has no column."""
+    bermudan = {"type": "bermudan_swaption", "exercises": [1, 2, 3, 4], "end": 5, "strike": 0.04}
+    model = SPECIMENS["bergomi_smm"].model | {"grid": {"end": 5, "period": 1}}
+    book = [bermudan, {**bermudan, "exercises": [3, 4]}, {**CAP, "period": 1}]
+    alone, together = (priced(model, each, monte_carlo(2048))[0] for each in (book[:1], book))
+    assert together.price == pytest.approx(alone.price, rel=1e-9)

@@ -62,8 +62,10 @@ class Evolver:
         return self
 
     def with_states(self, columns: Indices) -> "Evolver":
-        """The same evolver, which also writes each period's own state in `columns` (steps, periods) or −1."""
-        raise NotImplementedError("only a model that offers a StateEuropean has such states")
+        """The same evolver, which writes each period's own state in `columns` (steps, periods or 0) or −1."""
+        if columns.size:
+            raise NotImplementedError("only a model that offers a StateEuropean has such states")
+        return self
 
 
 def _real_fields(path: str, value: Any) -> Iterator[tuple[str, Reals]]:

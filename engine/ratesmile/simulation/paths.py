@@ -38,7 +38,7 @@ class PathSource:
         shared: NormalPlan | None = None,
     ) -> None:
         """Several sources take the same normals if they have a `shared` plan, which may hold spare ones."""
-        self.steps, self.evolver, self.seed, self.real = steps, evolver, seed, real
+        self.steps, self.seed, self.real = steps, seed, real
         self.columns, self.hedging_times = sheet.columns, sheet.hedging_times
         self.normals = shared or bridge_plan(steps.times, evolver.drivers, evolver.importance, evolver.clock)
         ends = steps.ending_at(np.array([row.time for row in sheet.rows]))
@@ -50,11 +50,10 @@ class PathSource:
         }
         self._copies = np.empty((0, 2), np.int64)  # a column, and the one that it copies
         accounts, volatilities = (self._by_step(columns) for columns in (sheet.accounts, sheet.volatilities))
-        if sheet.states:
-            states = np.full((len(steps), sheet.grid.periods), -1)
-            for period, columns in sheet.states.items():
-                states[:, period] = self._by_step(columns)
-            self.evolver = evolver.with_states(states)
+        states = np.full((len(steps), sheet.grid.periods if sheet.states else 0), -1)
+        for period, columns in sheet.states.items():
+            states[:, period] = self._by_step(columns)
+        self.evolver = evolver.with_states(states)  # even with none: it may have served another sheet
         self.constant_columns = np.array(list(self._constants), np.int64)
         self._constant_values = np.array(list(self._constants.values()), float)
         due = [index for index in np.argsort(ends, kind="stable") if ends[index] >= 0]
