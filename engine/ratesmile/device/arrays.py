@@ -7,9 +7,8 @@ import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 THREADS = 32  # in a warp, on every NVIDIA card
@@ -50,11 +49,24 @@ class DeviceArray:
         return functools.partial(self.turn.launch, kernel)
 
 
-def kind_of(argument: Any) -> tuple[Any, Part]:
-    """An argument's numba type, and the part of it that a warp is given."""
-    if isinstance(argument, DeviceArray):
-        return numba.types.Array(numba.from_dtype(argument.dtype), len(argument.shape), "C"), argument.part
-    return numba.typeof(argument), Part.WHOLE
+class ArrayForm(NamedTuple):
+    dtype: np.dtype[Any]
+    axes: int
+    part: Part
+
+
+class TupleForm(NamedTuple):
+    kind: type
+    fields: tuple[Any, ...]
+
+
+def form_of(argument: Any) -> ArrayForm | TupleForm | type:
+    """All that a kernel's code depends on in an argument. numba's own `typeof` takes many times longer."""
+    if isinstance(argument, tuple):
+        return TupleForm(type(argument), tuple(map(form_of, argument)))
+    if isinstance(argument, DeviceArray | np.ndarray):
+        return ArrayForm(argument.dtype, len(argument.shape), getattr(argument, "part", Part.WHOLE))
+    return type(argument)
 
 
 def leaves(argument: Any) -> Iterator[Any]:

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from ratesmile.base.errors import invalid
 from ratesmile.base.runtime import Runtime
-from ratesmile.device.driver import MAJOR_VERSION, MINOR_VERSION, Driver, DriverError
+from ratesmile.device.driver import MAJOR_VERSION, MINOR_VERSION, Driver, DriverError, OutOfMemory
 from ratesmile.device.turn import NotLoaded, Turn
 
 Result = TypeVar("Result")
@@ -46,9 +46,14 @@ class Card:
         self._moved, self._loading = threading.Condition(), threading.Lock()
 
     def memory_for(self, runtime: Runtime) -> int:
-        """The bytes that each turn of a request has."""
-        self._enter()
-        return int(min(runtime.limits.max_gpu_memory_bytes, self._capacity))
+        """The bytes that each turn of a request has. It also makes the card's context this thread's."""
+        with _OPENING:
+            self._context = self._context or self._driver.get("cuDevicePrimaryCtxRetain", self._device)
+            self._driver("cuCtxSetCurrent", self._context)
+            if not (capacity := self._capacity):
+                free = self._driver.get("cuMemGetInfo_v2", ctypes.byref(ctypes.c_size_t()))
+                self._capacity = capacity = int(_SHARE_OF_FREE * free)
+        return int(min(runtime.limits.max_gpu_memory_bytes, capacity))
 
     def run(self, work: Callable[[Turn], Result], runtime: Runtime) -> Result:
         """Wait for a turn, and do some work in it. The work may be started more than once."""
@@ -59,16 +64,6 @@ class Card:
                     return work(Turn(self._driver, self._take(size), self._functions, runtime))
             except NotLoaded as missing:  # compiling takes seconds, in which others can use the card
                 self._load(*missing.args)
-
-    def _enter(self) -> None:
-        """Make the card's context this thread's."""
-        with _OPENING:
-            self._context = self._context or self._driver.get("cuDevicePrimaryCtxRetain", self._device)
-            self._driver("cuCtxSetCurrent", self._context)
-            if not self._capacity:
-                free, total = ctypes.c_size_t(), ctypes.c_size_t()
-                self._driver("cuMemGetInfo_v2", ctypes.byref(free), ctypes.byref(total))
-                self._capacity = int(_SHARE_OF_FREE * free.value)
 
     @contextlib.contextmanager
     def _turn(self, runtime: Runtime) -> Iterator[None]:
@@ -94,8 +89,8 @@ class Card:
                 self._driver("cuMemFree_v2", held.start)
             try:
                 start = self._driver.get("cuMemAlloc_v2", size)
-            except DriverError:
-                self._capacity = 0  # another process has taken some, so the next request measures it again
+            except OutOfMemory:
+                self._capacity = 0  # so that the next request measures it again
                 raise
             self._memory = range(start, start + size)
         return self._memory[:size]

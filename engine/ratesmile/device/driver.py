@@ -14,7 +14,7 @@ SIGNATURES: dict[str, list[Any]] = {
     "cuInit": [c_uint],
     "cuGetErrorName": [c_int, POINTER(c_char_p)],
     "cuDeviceGet": [POINTER(c_int), c_int],
-    "cuDeviceGetName": [c_void_p, c_int, c_int],
+    "cuDeviceGetName": [c_char_p, c_int, c_int],
     "cuDeviceGetAttribute": [POINTER(c_int), c_int, c_int],
     "cuDevicePrimaryCtxRetain": [POINTER(c_void_p), c_int],
     "cuCtxSetCurrent": [c_void_p],
@@ -30,10 +30,17 @@ SIGNATURES: dict[str, list[Any]] = {
     "cuLaunchKernel": [c_void_p, *[c_uint] * 7, c_void_p, POINTER(c_void_p), POINTER(c_void_p)],
 }
 MAJOR_VERSION, MINOR_VERSION = 75, 76  # a device's attributes: its compute capability
+_OUT_OF_MEMORY = 2
 
 
 class DriverError(RatesmileError):
     """The driver is missing, or one of its calls failed."""
+
+
+class OutOfMemory(DriverError):
+    """Another process has taken the card's memory."""
+
+    code = "busy"
 
 
 def load_library() -> Any:
@@ -56,9 +63,8 @@ class Driver:
         if status := self._functions[name](*arguments):
             text = c_char_p()
             self._functions["cuGetErrorName"](status, byref(text))
-            raise DriverError(
-                f"the GPU's driver answered {name} with {(text.value or b'').decode() or status}"
-            )
+            message = f"the GPU's driver answered {name} with {(text.value or b'').decode() or status}"
+            raise (OutOfMemory if status == _OUT_OF_MEMORY else DriverError)(message)
 
     def get(self, name: str, *arguments: Any) -> int:
         """Call a function whose first parameter is where it puts its answer."""

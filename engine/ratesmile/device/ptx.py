@@ -9,17 +9,19 @@ import re
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
+import numba
 from llvmlite import ir
 from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 
 from ratesmile.device import arrays, target, warps
-from ratesmile.device.arrays import HEADER_BYTES, Part
+from ratesmile.device.arrays import HEADER_BYTES, ArrayForm, Part, TupleForm
 from ratesmile.device.warps import GLOBAL, SHARED, WORD, Warp
 from ratesmile.numerics.kernel_cache import cached_name, read_cached, write_cached
 
 # The oldest chip that CUDA 13 supports. A driver compiles this PTX for any newer one.
 _TRIPLE, _CHIP, _VERSION = "nvptx64-nvidia-cuda", "sm_75", "+ptx70"
+_OF_A_LIBRARY = re.compile(r"(?!llvm\.)|llvm\.(exp|log|pow|a?sin|a?cos|a?tan)(2|10|h|i)?\.")
 
 
 class Unportable(Exception):
@@ -30,7 +32,7 @@ class Variant(NamedTuple):
     """One way of compiling a kernel."""
 
     kernel: Any
-    kinds: tuple[tuple[Any, Part], ...]  # of its arguments, from `kind_of`
+    forms: tuple[Any, ...]  # of its arguments, from `form_of`
     shares_scratch: bool  # whether its scratch is in shared memory, and not in global
 
 
@@ -48,15 +50,15 @@ def compile_ptx(variant: Variant) -> str:
         llvm.initialize_all_asmprinters()
         chip = llvm.Target.from_triple(_TRIPLE)
         machine = chip.create_target_machine(_CHIP, _VERSION, 3, codemodel="default")
-        ptx: str = machine.emit_assembly(_optimised(_modules(variant), machine))
-    if missing := re.findall(r"\.extern \.func (?:\(.*?\) )?(\S+)", ptx):
-        raise Unportable(f"{variant.kernel.__name__} calls {', '.join(missing)}, which a card lacks")
-    return ptx
+        module = _optimised(_modules(variant), machine)
+        declared = (each.name for each in module.functions if each.is_declaration)
+        if missing := [name for name in declared if _OF_A_LIBRARY.match(name)]:  # LLVM would end the process
+            raise Unportable(f"{variant.kernel.__name__} calls {', '.join(missing)}, which a card lacks")
+        return str(machine.emit_assembly(module))
 
 
 def _modules(variant: Variant) -> list[Any]:
-    seen = tuple(_seen_kind(kind, part) for kind, part in variant.kinds)
-    result, module = target.lowered(variant.kernel, seen), ir.Module()
+    result, module = target.lowered(variant.kernel, tuple(map(_kind, variant.forms))), ir.Module()
     space = SHARED if variant.shares_scratch else GLOBAL
     byte = ir.IntType(8)
     scratch_at = ir.Function(module, ir.FunctionType(byte.as_pointer(), [WORD]), "scratch_at")
@@ -66,16 +68,20 @@ def _modules(variant: Variant) -> list[Any]:
     return [module, *result.library.modules]
 
 
-def _seen_kind(kind: Any, part: Part) -> Any:
-    if part is not Part.OWN:
-        return kind
-    return kind.copy(ndim=kind.ndim - 1) if kind.ndim > 1 else kind.dtype
+def _kind(form: Any) -> Any:
+    """The numba type of what a warp is given of an argument."""
+    if isinstance(form, TupleForm):
+        return types.BaseTuple.from_types([*map(_kind, form.fields)], form.kind)
+    if not isinstance(form, ArrayForm):
+        return numba.typeof(form())
+    item, axes = numba.from_dtype(form.dtype), form.axes - (form.part is Part.OWN)
+    return types.Array(item, axes, "C") if axes else item
 
 
-def _count_words(kind: Any) -> int:
-    if isinstance(kind, types.BaseTuple):
-        return sum(map(_count_words, kind))
-    return int(1 + kind.ndim if isinstance(kind, types.Array) else 1)
+def _count_words(form: Any) -> int:
+    if isinstance(form, TupleForm):
+        return sum(map(_count_words, form.fields))
+    return 1 + form.axes if isinstance(form, ArrayForm) else 1
 
 
 class _Entry:
@@ -83,7 +89,7 @@ class _Entry:
 
     def __init__(self, module: Any, result: Any, variant: Variant) -> None:
         self._result, self._context, self._variant = result, result.target_context, variant
-        count = 2 + sum(_count_words(kind) for kind, _ in variant.kinds)
+        count = 2 + sum(map(_count_words, variant.forms))
         function = ir.Function(module, ir.FunctionType(ir.VoidType(), [WORD] * count), "launch")
         function.calling_convention = "ptx_kernel"
         self._builder, self._words = ir.IRBuilder(function.append_basic_block()), iter(function.args)
@@ -97,7 +103,7 @@ class _Entry:
         start = builder.add(scratch, builder.mul(self._tile, tile_bytes))
         start = WORD(HEADER_BYTES) if self._variant.shares_scratch else start
         builder.store(start, warp.next_scratch())
-        arguments = [self._argument(*each) for each in self._variant.kinds]
+        arguments = [*map(self._argument, self._variant.forms)]
         signature, body = (
             self._result.signature,
             context.declare_function(builder.module, self._result.fndesc),
@@ -115,25 +121,24 @@ class _Entry:
                     warp.in_first_thread("st.global.u64", self._replaced, returned)
         builder.ret_void()
 
-    def _argument(self, kind: Any, part: Part) -> Any:
-        context, builder = self._context, self._builder
-        if isinstance(kind, types.BaseTuple):
-            return context.make_tuple(builder, kind, [self._argument(field, part) for field in kind])
-        if not isinstance(kind, types.Array):
-            wanted = context.get_value_type(kind)
+    def _argument(self, form: Any) -> Any:
+        context, builder, kind = self._context, self._builder, _kind(form)
+        if isinstance(form, TupleForm):
+            return context.make_tuple(builder, kind, [*map(self._argument, form.fields)])
+        if not isinstance(form, ArrayForm):
             bits = builder.trunc(next(self._words), ir.IntType(getattr(kind, "bitwidth", 1)))
-            return builder.bitcast(bits, wanted)
-        data = self._warp.pointer(GLOBAL, next(self._words), context.get_data_type(kind.dtype))
-        shape = [next(self._words) for _ in range(kind.ndim)]
-        if part is not Part.WHOLE:
-            data = builder.gep(data, [builder.mul(self._tile, shape[0])])
-            shape[:1] = (
-                [builder.zext(builder.not_(self._warp.is_sizing()), WORD)] if part is Part.TILE else []
-            )
+            return builder.bitcast(bits, context.get_value_type(kind))
+        item = context.get_data_type(numba.from_dtype(form.dtype))
+        data = self._warp.pointer(GLOBAL, next(self._words), item)
+        shape = [next(self._words) for _ in range(form.axes)]
+        if form.part is not Part.WHOLE:
+            data = builder.gep(data, [builder.mul(self._tile, shape.pop(0))])
+        if form.part is Part.TILE:
+            shape.insert(0, builder.zext(builder.not_(self._warp.is_sizing()), WORD))
         if not shape:
             self._replaced = data
             return builder.load(data)
-        return warps.array_at(context, builder, _seen_kind(kind, part), data, shape)
+        return warps.array_at(context, builder, kind, data, shape)
 
 
 def _optimised(modules: list[Any], machine: Any) -> Any:

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from ratesmile.base.errors import FieldError, TooLarge
 from ratesmile.base.runtime import Runtime
-from ratesmile.device.arrays import HEADER_BYTES, THREADS, DeviceArray, Part, kind_of, leaves
+from ratesmile.device.arrays import HEADER_BYTES, THREADS, DeviceArray, Part, form_of, leaves
 from ratesmile.device.driver import Driver
 
 # What any card gives a warp unasked. With more, too few warps would fit on a processor to keep it busy.
-MOST_SHARED_BYTES = 48 * 1024
+_MOST_SHARED_SCRATCH = 48 * 1024 - HEADER_BYTES
 _ALIGNMENT = 256  # a row of lanes, so that a warp loads whole cache lines
 
 
@@ -81,21 +81,19 @@ class Turn:
     def launch(self, kernel: Any, *arguments: Any) -> None:
         """Run a kernel with a warp for each tile. It cannot write to an array of NumPy's."""
         self._runtime.check_cancelled()
-        kinds = tuple(map(kind_of, arguments))
-        (tiles,) = {
-            len(each) for each, (_, part) in zip(arguments, kinds, strict=True) if part is not Part.WHOLE
-        }
+        forms, values = tuple(map(form_of, arguments)), list(leaves(arguments))
+        (tiles,) = {len(each) for each in values if getattr(each, "part", Part.WHOLE) is not Part.WHOLE}
         if not tiles:
             return
         with self.scope():
-            function, words, strides = self._function(kernel, kinds, True), *self._parameters(arguments)
+            function, words, strides = self._function(kernel, forms, True), *self._parameters(values)
             answer = self.empty((1,), np.int64)
             self._start(function, (1, 2), 0, (answer.address, 0), words)
             size = int(self.download(answer)[0])  # of a tile's scratch
-            if HEADER_BYTES + size <= MOST_SHARED_BYTES:
+            if size <= _MOST_SHARED_SCRATCH:
                 self._start(function, (tiles, 1), size, (0, 0), words)
                 return
-            function = self._function(kernel, kinds, False)
+            function = self._function(kernel, forms, False)
             wave = min(max((self._memory.stop - self._top - _ALIGNMENT) // size, 1), tiles)
             scratch = self._take(wave * size)
             for first in range(0, tiles, wave):
@@ -107,9 +105,8 @@ class Turn:
             raise NotLoaded(key)
         return self._functions[key]
 
-    def _parameters(self, arguments: tuple[Any, ...]) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
+    def _parameters(self, values: list[Any]) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
         """The arguments' words, and what each gains from tile to tile. NumPy's arrays go in one copy."""
-        values = list(leaves(arguments))
         sizes = [_aligned(each.nbytes) if isinstance(each, np.ndarray) else 0 for each in values]
         packed, offset = np.empty(sum(sizes), np.uint8), 0
         start, words, strides = self._top, list[int](), dict[int, int]()

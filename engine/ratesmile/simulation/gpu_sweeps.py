@@ -18,7 +18,7 @@ from ratesmile.simulation.gpu_batches import ALONE, Batch, batch_tiles, in_turns
 from ratesmile.simulation.paths import SCRAMBLINGS
 
 # The tapes bound how many tiles run at once, so they start shorter than the CPU's and grow by less.
-_FIRST_TAPE_SHARE, _SPARE_TAPE_ROWS, _TAPE_GROWTH = 0.6, 2048, 2
+_FIRST_TAPE_SHARE, _SPARE_TAPE_ROWS, _TAPE_GROWTH = 0.6, 12288, 2
 _PADDING_ROWS = 64  # each input's sums end on a whole row
 
 
@@ -31,10 +31,11 @@ def sweep_on_gpu(sweeps: Sequence[Sweep], paths: int, runtime: Runtime) -> list[
 
 def _means(sweep: Sweep, paths: int, runtime: Runtime) -> dict[str, Matrix]:
     rows = int(_FIRST_TAPE_SHARE * sweep.tile_tape_rows) + _SPARE_TAPE_ROWS
-    row_bytes, means = TILE * np.dtype(sweep.source.real).itemsize, dict[str, Matrix]()
+    source, means = sweep.source, dict[str, Matrix]()
+    row_bytes = TILE * np.dtype(source.real).itemsize
+    other_rows = source.columns + sweep.size / TILE + _PADDING_ROWS  # the table's adjoints, and the sums
     while True:
-        tile_bytes = row_bytes * (rows + sweep.size / TILE + _PADDING_ROWS) + 2 * sweep.source.tile_bytes
-        size = batch_tiles(tile_bytes, sweep.work, runtime)
+        size = batch_tiles(row_bytes * (rows + other_rows) + source.tile_bytes, sweep.work, runtime)
         try:
             for _, sums in in_turns(partial(_run_batch, sweep), [rows], range(paths // TILE), size, runtime):
                 with np.errstate(all="ignore"):  # a path that overflowed gives NaN, which the caller reports
