@@ -307,7 +307,8 @@ class Instruction:
         misaligned = self._binary("icmp ne", "i64", self._binary("and", "i64", offsets, count * size - 1), 0)
         outside = self._binary("icmp eq", "i1", is_shared, is_global)
         self._fault_where(self._binary("or", "i1", misaligned, outside), active, _OUT_OF_BOUNDS)
-        self._check_owners(offsets, is_shared, active, is_writing)
+        for word in range(0, count * size if is_writing else 1, 4):
+            self._check_owners(self._binary("add", "i64", offsets, word), is_shared, active, is_writing)
         memory = self._word("@state", State.MEMORY, "ptr")
         first = self._let(f"getelementptr i8, ptr {memory}, <32 x i64> {offsets}")
         return [self._let(f"getelementptr i8, <32 x ptr> {first}, i64 {size * n}") for n in range(count)]

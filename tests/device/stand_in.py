@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import functools
 import threading
 from ctypes import POINTER, c_char_p, c_int, c_size_t, c_ubyte, c_uint, c_uint64, c_void_p
 from types import SimpleNamespace
@@ -32,15 +33,17 @@ class StandIn:
         self._thread, self._errors, self._using = threading.local(), {}, threading.Lock()
         self._is_initialised, self.free_bytes = False, len(self._machine.allocatable)
         self.ptx, self.launches, self.allocated = [], 0, range(0)
+        self._opened = functools.cache(card.Card)
         methods = {name: getattr(self, name) for name in dir(self) if name.startswith("cu")}
         self.library = SimpleNamespace(**{name: self._callable(each) for name, each in methods.items()})
 
     @contextlib.contextmanager
     def installed(self):
         """Within it, this is the card of the process."""
-        with mock.patch.object(driver, "load_library", lambda: self.library):
-            opened = card.Card()
-        with mock.patch.object(card, "_opened", lambda: opened):
+        with (
+            mock.patch.object(driver, "load_library", lambda: self.library),
+            mock.patch.object(card, "_opened", self._opened),
+        ):
             yield self
 
     def _callable(self, method):
