@@ -22,7 +22,7 @@ from ratesmile.numerics.lanes import (
 )
 from ratesmile.numerics.reverse.generated import Call, ReverseSweep, Tape, TapeTooShort
 from ratesmile.numerics.reverse.tracing import Irreversible
-from ratesmile.numerics.vector_math import exp, lane_rows, log, scaled_normal_tail
+from ratesmile.numerics.vector_math import exp, inverse_sqrt, lane_rows, log, scaled_normal_tail
 from ratesmile.simulation.moment_kernel import add_moments
 
 
@@ -35,6 +35,7 @@ class Numbers(NamedTuple):
 @inline
 def _bent(x, scale):
     y = sqrt(x * x + 1.0) / exp(0.1 * x) + scaled_normal_tail(abs(x)) - polynomial(x, (0.1, -0.2, 0.3))
+    y += inverse_sqrt(2.0 + x * x) - 0.5
     if any_lane(x > 0.5):
         return where(x > 0.5, log(x) * max(scale, 0.1), y)  # the side that is dropped takes logs of negatives
     return minimum(maximum(y, -1.0), 2.0 * min(abs(scale), 5.0))

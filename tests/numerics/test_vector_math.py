@@ -7,7 +7,7 @@ from scipy.special import erfcx, ndtri
 
 from ratesmile.numerics.jit import kernel
 from ratesmile.numerics.lanes import TILE, any_lane, load, maximum, store, total, where
-from ratesmile.numerics.vector_math import exp, log, normal_from_bits, scaled_normal_tail
+from ratesmile.numerics.vector_math import exp, exp2, inverse_sqrt, log, normal_from_bits, scaled_normal_tail
 
 TILES = 4096
 
@@ -18,6 +18,8 @@ def tabulate(x, positive, out):
         store(out, (0, tile), exp(load(x, tile)))
         store(out, (1, tile), log(load(positive, tile)))
         store(out, (2, tile), scaled_normal_tail(abs(load(x, tile))))
+        store(out, (3, tile), exp2(load(x, tile)))
+        store(out, (4, tile), inverse_sqrt(load(positive, tile)))
 
 
 @kernel
@@ -27,14 +29,15 @@ def quantiles(bits, out):
 
 
 @pytest.mark.parametrize(("real", "tolerance"), [(np.float32, 5e-7), (np.float64, 2e-14)])
-def test_exp_log_and_the_normal_tail_are_accurate_to_rounding(real, tolerance):
+def test_the_elementary_functions_are_accurate_to_rounding(real, tolerance):
     rng = np.random.default_rng(1)
     x = (rng.uniform(-80, 80, (TILES, TILE)) * rng.choice([1, 0.05, 0.001], (TILES, TILE))).astype(real)
     positive = np.exp(x)
-    out = np.empty((3, TILES, TILE), real)
+    out = np.empty((5, TILES, TILE), real)
     tabulate(x, positive, out)
     x, positive = x.astype(float), positive.astype(float)
-    for got, exact in zip(out, (np.exp(x), np.log(positive), erfcx(abs(x) / np.sqrt(2)) / 2), strict=True):
+    wanted = np.exp(x), np.log(positive), erfcx(abs(x) / np.sqrt(2)) / 2, np.exp2(x), positive**-0.5
+    for got, exact in zip(out, wanted, strict=True):
         np.testing.assert_allclose(got, exact, rtol=tolerance)
 
 

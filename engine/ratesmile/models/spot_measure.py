@@ -10,7 +10,8 @@ times its loadings to them in turn. One dot product then gives a rate's shock an
         pull = 0
         for j from the running period on:
             move = next_move(shocks, loadings, j, widths[j], pull)
-            level, pull = step_log_level(...)       # the running rate has accrual 0, and so no pull
+            changes[j], pull = log_step(...)        # the running rate has accrual 0, and so no pull
+        grow_levels(levels, changes, ...)
         finish_step(plan, forwards, step, levels, bonds, table, tile)
 
 Each pull is taken at the middle of the step, given its shock. The later rates use these corrected
@@ -87,25 +88,32 @@ def next_move(shocks: Reals, loadings: Reals, period: int, width: int, pull: Lan
 
 
 @inline
-def step_log_level(
+def log_step(
     level: Lanes, deviation: Lanes, move: Lanes, accrual: float, offset: float, covariance: Operand = 0.0
 ) -> tuple[Lanes, Lanes]:
-    """A step in logs, with the log level's deviation over the step. Gives the level and its pull.
+    """The change in a log level that has this deviation over the step, and its pull.
 
     Where the deviation depends on the step's own shocks, `covariance` is that of its log with the move.
     Without it, deflated bonds would drift by the third power of the deviation.
     """
     deviation = minimum(deviation, _GREATEST_DEVIATION)
+    # The pull is the deviation times the mean, over the step's Brownian bridge, of scaled / growth. To fourth
+    # order in the deviation, that mean lies at the level times exp(x), where 2 x growth is `lift`.
     scaled = level * accrual
-    share = scaled / (scaled + (1.0 + offset))
-    # The share's mean over the step's Brownian bridge lies at the level times exp(x), to fourth order in the
-    # deviation. So does Padé's ((x + 3)² + 3) / ((x − 3)² + 3), at a third of the cost.
-    above = deviation * (0.5 * move + (deviation * (0.25 * share - 0.125) + covariance)) + 3.0
-    below = above - 6.0
-    middle = scaled * (above * above + 3.0)
-    pull = deviation * middle / (middle + (1.0 + offset) * (below * below + 3.0))
-    change = deviation * (move - 0.5 * deviation + pull)
-    return minimum(maximum(level * exp(change), LEAST_LEVEL), GREATEST_LEVEL), pull
+    growth, excess = scaled + (1.0 + offset), scaled - (1.0 + offset)
+    lift = (deviation * growth) * move + deviation * (0.25 * deviation * excess + 2.0 * covariance * growth)
+    # Padé's (x² + 6x + 12) / (x² − 6x + 12) stands for exp(x), so that one division serves for all.
+    even, odd = lift * lift + 48.0 * growth * growth, 12.0 * lift
+    pull = (deviation * scaled) * (even + odd * growth) / (growth * (even + odd * excess))
+    return deviation * (move - 0.5 * deviation + pull), pull
+
+
+@inline
+def grow_levels(levels: Reals, changes: Reals, first: int, stop: int) -> None:
+    """Apply the changes in logs. Each pull waits for the last, so that loop is kept as short as it can be."""
+    for period in range(first, stop):
+        level = load(levels, period) * exp(load(changes, period))
+        store(levels, period, minimum(maximum(level, LEAST_LEVEL), GREATEST_LEVEL))
 
 
 @inline

@@ -13,7 +13,7 @@ import numpy as np
 from ratesmile.base.arrays import Indices, Matrix, Reals, Vector
 from ratesmile.numerics.jit import inline
 from ratesmile.numerics.lanes import full, load, maximum, minimum, sqrt, store
-from ratesmile.numerics.vector_math import exp
+from ratesmile.numerics.vector_math import exp, inverse_sqrt
 
 _LEAST_TICK, _GREATEST_TICK = 1e-25, 1e25  # their sums and ratios stay within single precision
 _LEAST_ROOT_VARIANCE = 0.01  # keeps a bridge smooth in the parameters where the variance touches zero
@@ -96,7 +96,7 @@ def write_shares(
     # From the leaves up, an interval's time gathers in its first step. No difference loses digits.
     for split in range(len(splits) - 1, -1, -1):
         left, right = load(ticks, splits[split, 0]), load(ticks, splits[split, 1])
-        inverse = 1.0 / (left + right)
+        inverse = inverse_sqrt(left + right)
         store(ticks, splits[split, 0], left + right)
-        store(out, 2 * split, sqrt(left * inverse))
-        store(out, 2 * split + 1, sqrt(right * inverse))
+        store(out, 2 * split, left * inverse_sqrt(left) * inverse)
+        store(out, 2 * split + 1, sqrt(right) * inverse)

@@ -1,9 +1,11 @@
 """The two decorators that compile kernels and their helpers."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from types import UnionType
+from typing import Any, TypeVar, cast, get_args, get_origin
 
 import numba
+import numpy as np
 from numba.core.registry import CPUDispatcher
 
 from ratesmile.numerics.kernel_cache import KernelCache
@@ -36,5 +38,18 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A helper that only compiled code calls, by name."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    """A helper that only compiled code calls, by name. It may make arrays only if it returns one.
+
+    Any other borrows its arguments. Counting references to them would take an atomic operation for each
+    array at each call, which costs a path a quarter of its time and makes threads fight over the counts.
+    """
+    options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+    returned = function.__annotations__.get("return", np.ndarray)
+    return cast(Function, numba.njit(_nrt=_holds_array(returned), **options)(function))
+
+
+def _holds_array(annotation: object) -> bool:
+    """Whether a value of this type may. A named tuple counts as holding one."""
+    if (kind := get_origin(annotation) or annotation) in (tuple, UnionType):
+        return any(map(_holds_array, get_args(annotation)))
+    return issubclass(kind, np.ndarray | tuple) if isinstance(kind, type) else kind is not None

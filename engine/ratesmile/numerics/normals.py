@@ -4,6 +4,7 @@ A tile's normals have the shape (slots, TILE). Driver d of step k is in slot `of
 unit normal whatever the step's length.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,7 @@ def sobol_normals(dimensions: int, points: int, seed: int) -> Reals:
     return normals
 
 
+@functools.lru_cache(maxsize=64)
 def stream_key(seed: int, purpose: int) -> np.uint64:
     key: np.uint64 = np.random.SeedSequence([seed, purpose]).generate_state(1, np.uint64)[0]
     return key

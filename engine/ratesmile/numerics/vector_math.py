@@ -18,6 +18,7 @@ from ratesmile.numerics.jit import inline
 from ratesmile.numerics.lanes import (
     TILE,
     Lanes,
+    any_lane,
     convert,
     maximum,
     minimum,
@@ -72,6 +73,25 @@ def _exp(x):  # type: ignore[no-untyped-def]  # numba wants both signatures alik
     return compiled
 
 
+def exp2(x: Lanes) -> Lanes:
+    """2 to the power x. It takes two thirds of the time of `exp`, but x must be within ±120."""
+    raise NotImplementedError
+
+
+@overload(exp2, jit_options=_INLINE)
+def _exp2(x):  # type: ignore[no-untyped-def]
+    if x.dtype == types.float64:
+        return lambda x: exp(x * _LN2)
+    series, rounder = (*_interpolant(lambda f: _LN2 * exprel(_LN2 * f), -0.5, 0.5, 4), 1.0), 1.5 * 2.0**23
+
+    def compiled(x):  # type: ignore[no-untyped-def]
+        shifted = x + rounder
+        near_one = reinterpret(polynomial(x - (shifted - rounder), series), np.int32)
+        return reinterpret(near_one + (reinterpret(shifted, np.int32) << 23), np.float32)
+
+    return compiled
+
+
 def log(x: Lanes) -> Lanes:
     """For positive, finite x that is not subnormal. Anything else gives a meaningless finite number."""
     raise NotImplementedError
@@ -116,27 +136,57 @@ def _scaled_normal_tail(x):  # type: ignore[no-untyped-def]
     return compiled
 
 
-# With w = −log(1 − y²), the normal quantile of (1 + y) / 2 over y is nearly linear in sqrt(w + offset).
-_QUANTILE_OFFSET = 4.0
-_QUANTILE_CENTRE = 3.0
+def inverse_sqrt(x: Lanes) -> Lanes:
+    """1 / √x, for positive, finite x that is not subnormal. In single precision it needs no divider."""
+    raise NotImplementedError
 
 
-def _quantile_ratio(u: Vector) -> Vector:
-    y = np.sqrt(-np.expm1(_QUANTILE_OFFSET - (u + _QUANTILE_CENTRE) ** 2))
+@overload(inverse_sqrt, jit_options=_INLINE)
+def _inverse_sqrt(x):  # type: ignore[no-untyped-def]
+    if x.dtype == types.float64:
+        return lambda x: 1.0 / sqrt(x)
+    series = _interpolant(lambda miss: 1 / (np.sqrt(1 - miss) + (1 - miss)), -0.07, 0.07, 3)
+
+    def compiled(x):  # type: ignore[no-untyped-def]
+        guess = reinterpret(0x5F376000 - (reinterpret(x, np.int32) >> 1), np.float32)  # halves the exponent
+        miss = 1.0 - x * guess * guess
+        return guess + guess * miss * polynomial(miss, series)
+
+    return compiled
+
+
+# The normal quantile of (1 + y) / 2, over y, as a function of t = 1 − y². For all but one draw in a
+# thousand it is this ratio of polynomials, the best of its degree, which is within 1.2e-7 of it.
+_LEAST_CENTRAL = 2.0**-9
+_CENTRAL_NUMERATOR = (
+    0.432609119, 4.67541519, 5.10792416, 1.17533281, 6.83342795e-2, 1.0204575e-3, 3.46756263e-6, 1.7231618e-9
+)  # fmt: skip
+_CENTRAL_DENOMINATOR = (
+    1.0, 4.38153037, 3.17419256, 0.561307006, 2.68920718e-2, 3.43194061e-4, 1.00966531e-6, 4.23457625e-10
+)  # fmt: skip
+_TAIL_CENTRE = 3.5  # beyond, it is nearly linear in √(−log t), which runs from 2.49 to 4.63
+
+
+def _tail_ratio(u: Vector) -> Vector:
+    y = np.sqrt(-np.expm1(-((u + _TAIL_CENTRE) ** 2)))
     return np.asarray(math.sqrt(2) * erfinv(y) / y)
 
 
-_QUANTILE_SERIES = _interpolant(_quantile_ratio, 2 - _QUANTILE_CENTRE, 5.05 - _QUANTILE_CENTRE, 16)
+_TAIL_SERIES = _interpolant(_tail_ratio, 2.49 - _TAIL_CENTRE, 4.63 - _TAIL_CENTRE, 9)
 
 
 @inline
 def normal_from_bits(bits: Lanes) -> Lanes:
     """The normal quantile of (bits + ½) / 2³², in single precision. It stays within ±6.34."""
-    signed = reinterpret(bits, np.int32)
-    tail = (convert(signed ^ (signed >> 31), np.float32) + 0.5) * 2.0**-32
-    u = sqrt(_QUANTILE_OFFSET - log(4.0 * tail * (1.0 - tail))) - _QUANTILE_CENTRE
-    size = (1.0 - 2.0 * tail) * polynomial(u, _QUANTILE_SERIES)
-    return where(signed < 0, size, -size)
+    # Read with a sign, the bits count from the nearer end, and so keep every digit of a tail.
+    tails = convert(reinterpret(bits, np.int32), np.float32) * 2.0**-31 + 2.0**-32
+    sign = reinterpret((reinterpret(tails, np.uint32) & 0x80000000) | 0x3F800000, np.float32)
+    y = tails - sign
+    t = tails * (sign - y)
+    ratio = polynomial(t, _CENTRAL_NUMERATOR) / polynomial(t, _CENTRAL_DENOMINATOR)
+    if any_lane(t < _LEAST_CENTRAL):
+        ratio = where(t < _LEAST_CENTRAL, polynomial(sqrt(-log(t)) - _TAIL_CENTRE, _TAIL_SERIES), ratio)
+    return y * ratio
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: Any) -> Reals:

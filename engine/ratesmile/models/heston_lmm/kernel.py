@@ -10,10 +10,11 @@ from ratesmile.base.arrays import Indices, Reals
 from ratesmile.models.spot_measure import (
     Forwards,
     finish_step,
+    grow_levels,
+    log_step,
     new_state,
     next_move,
     start_tile,
-    step_log_level,
 )
 from ratesmile.numerics.jit import inline, kernel
 from ratesmile.numerics.lanes import (
@@ -28,7 +29,7 @@ from ratesmile.numerics.lanes import (
     store,
     where,
 )
-from ratesmile.numerics.vector_math import exp, lane_rows, log, scaled_normal_tail
+from ratesmile.numerics.vector_math import exp, inverse_sqrt, lane_rows, log, scaled_normal_tail
 from ratesmile.simulation.recording import PathPlan
 
 _SWITCH = 1.5  # Andersen's: past this ratio of variance to squared mean, V may be 0
@@ -62,7 +63,7 @@ def _quadratic_exponential(spread: Lanes, normal: Lanes) -> tuple[Lanes, Lanes]:
     """A draw with mean 1 and deviation `spread`, and its surprise in deviations. Both rise with `normal`."""
     ratio = spread * spread
     room = 2.0 - minimum(ratio, _SWITCH)
-    scale = 1.0 / sqrt(room + sqrt(2.0 * room))
+    scale = inverse_sqrt(room + sqrt(2.0 * room))
     bend = spread * scale
     shrink = 1.0 / (1.0 + bend * bend)
     root = 1.0 + bend * normal
@@ -81,6 +82,7 @@ def _quadratic_exponential(spread: Lanes, normal: Lanes) -> tuple[Lanes, Lanes]:
 def evolve_heston(model: HestonInputs, plan: PathPlan, normals: Reals, table: Reals) -> None:
     forwards, real = model.forwards, table.dtype
     levels, bonds = new_state(forwards)
+    changes = lane_rows(len(levels), real)
     shocks = lane_rows(model.loadings.shape[2], real)
     for tile in range(len(normals)):
         start_tile(forwards, levels, bonds)
@@ -104,11 +106,12 @@ def evolve_heston(model: HestonInputs, plan: PathPlan, normals: Reals, table: Re
                 move = next_move(shocks, loadings, period, model.widths[period], pull)
                 deviation = root * model.vols[running, period]
                 accrual = forwards.accruals[period] if period > running else 0.0
-                level, pull = step_log_level(
+                change, pull = log_step(
                     load(levels, period), deviation, move, accrual, forwards.offsets[period]
                 )
-                store(levels, period, level)
+                store(changes, period, change)
 
+            grow_levels(levels, changes, plan.moving[step, 0], plan.moving[step, 1])
             finish_step(plan, forwards, step, levels, bonds, table, tile)
             if plan.volatility_columns[step] >= 0:
                 year_ahead = variance * model.year_ahead[0] + model.year_ahead[1]

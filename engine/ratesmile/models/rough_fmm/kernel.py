@@ -6,10 +6,11 @@ from ratesmile.base.arrays import Indices, Reals
 from ratesmile.models.spot_measure import (
     Forwards,
     finish_step,
+    grow_levels,
+    log_step,
     new_state,
     next_move,
     start_tile,
-    step_log_level,
 )
 from ratesmile.numerics.jit import kernel
 from ratesmile.numerics.lanes import convert, full, load, minimum, store
@@ -44,6 +45,7 @@ class RoughInputs(NamedTuple):
 def evolve_rough(model: RoughInputs, plan: PathPlan, normals: Reals, table: Reals) -> None:
     forwards, loadings, real = model.forwards, model.loadings, table.dtype
     levels, bonds = new_state(forwards)
+    changes = lane_rows(len(levels), real)
     shocks, memory = lane_rows(loadings.shape[1], real), lane_rows(len(model.year_ahead), real)
     for tile in range(len(normals)):
         start_tile(forwards, levels, bonds)
@@ -76,14 +78,13 @@ def evolve_rough(model: RoughInputs, plan: PathPlan, normals: Reals, table: Real
                     deviation *= exp((model.beta - 1) * log(level))
                 accrual = forwards.accruals[period] if period > running else 0.0
                 covariance = slope * (model.explained[step] * loadings[period, 0])
-                level, pull = step_log_level(
-                    level, deviation, move, accrual, forwards.offsets[period], covariance
-                )
-                store(levels, period, level)
+                change, pull = log_step(level, deviation, move, accrual, forwards.offsets[period], covariance)
+                store(changes, period, change)
                 drift += pull * loadings[period, 0]
             drift *= model.explained[step]
             last_move, unit_pull = normal + drift, drift / vol
 
+            grow_levels(levels, changes, plan.moving[step, 0], len(levels))
             finish_step(plan, forwards, step, levels, bonds, table, tile)
             if plan.volatility_columns[step] >= 0:
                 year_ahead = full(0.0, real)

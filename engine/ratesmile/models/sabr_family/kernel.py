@@ -19,8 +19,8 @@ from ratesmile.models.spot_measure import (
     start_tile,
 )
 from ratesmile.numerics.jit import inline, kernel
-from ratesmile.numerics.lanes import Lanes, full, load, maximum, minimum, polynomial, sqrt, store, where
-from ratesmile.numerics.vector_math import exp, lane_rows, log
+from ratesmile.numerics.lanes import Lanes, full, load, maximum, minimum, polynomial, store, where
+from ratesmile.numerics.vector_math import exp, inverse_sqrt, lane_rows, log
 from ratesmile.simulation.recording import PathPlan
 
 _VOL_RANGE = (1e-6, 1e6)  # of k
@@ -138,7 +138,7 @@ def _cev(level: Lanes, scale: Lanes, beta: float) -> tuple[Lanes, Lanes]:
     variance = relative * relative
     skew = maximum(minimum(3.6 * relative - 0.8, 1.0), beta)  # just enough to keep zero four deviations away
     excess = 0.5 * skew * skew + beta * (0.5 - beta)  # of a displaced step's variance over the CEV one's
-    relative = minimum(relative / sqrt(1.0 + excess * variance), _GREATEST_LOG_DEVIATION)
+    relative = minimum(relative * inverse_sqrt(1.0 + excess * variance), _GREATEST_LOG_DEVIATION)
     return level * relative, skew * relative
 
 

@@ -28,6 +28,7 @@ ON_LANES: dict[str, Rule] = _ARITHMETIC | {
     "convert": ("{d}", None),
     "exp": ("{d} * {y}",),
     "full": ("{d}", None),
+    "inverse_sqrt": ("unless_idle({d}, (-0.5 * {y}) * {d} * {y} * {y})",),
     "log": ("unless_idle({d}, {d} / {0})",),
     "maximum": ("where({0} > {1}, {d}, 0.0)", "where({0} > {1}, 0.0, {d})"),
     "minimum": ("where({0} < {1}, {d}, 0.0)", "where({0} < {1}, 0.0, {d})"),
@@ -35,7 +36,8 @@ ON_LANES: dict[str, Rule] = _ARITHMETIC | {
     "sqrt": ("where({y} > 0.0, 0.5 * {d} / {y}, 0.0)",),
     "where": (None, "where({0}, {d}, 0.0)", "where({0}, 0.0, {d})"),
 }
-DEAR = {"/", "exp", "log", "scaled_normal_tail", "sqrt"}  # cheaper to tape than to compute again
+# Cheaper to tape than to compute again.
+DEAR = {"/", "exp", "inverse_sqrt", "log", "scaled_normal_tail", "sqrt"}
 
 
 def polynomial_rule(coefficients: tuple[float, ...]) -> Rule:

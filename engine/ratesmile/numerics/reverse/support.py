@@ -87,10 +87,11 @@ _OF_LANES = (
     "store",
     "where",
 )
+_OF_VECTOR_MATH = ("exp", "inverse_sqrt", "lane_rows", "log", "scaled_normal_tail")
 # What a kernel may call besides its own helpers, by the name that its reverse calls it by.
 PRIMITIVES: dict[str, Any] = {
     **{name: getattr(lanes, name) for name in _OF_LANES},
-    **{name: getattr(vector_math, name) for name in ("exp", "lane_rows", "log", "scaled_normal_tail")},
+    **{name: getattr(vector_math, name) for name in _OF_VECTOR_MATH},
     **{function.__name__: function for function in (abs, float, int, len, max, min)},
 }
 SCOPE: dict[str, Any] = {
