@@ -1,3 +1,6 @@
+import threading
+
+import numpy as np
 import pytest
 
 import ratesmile
@@ -67,3 +70,36 @@ def test_the_size_of_a_task_does_not_change_a_simulated_price(monkeypatch):
     monkeypatch.setattr(runtime_module, "TASK_WORK", 1.0)
     assert usual.failed == 0
     assert ratesmile.price(request) == usual
+
+
+def test_shared_steps_run_at_once_under_the_callers_error_state():
+    threads, both = Threads(2), threading.Barrier(2, timeout=60)
+
+    def step(item):
+        both.wait()
+        return item, np.float64(item) / 0  # a warning would be an error here
+
+    with np.errstate(divide="ignore"):
+        assert Runtime(workers=threads).share(step, [1, -2]) == [(1, np.inf), (-2, -np.inf)]
+    threads.close()
+
+
+def test_shared_steps_do_not_wait_for_threads_that_are_busy():
+    threads, done = Threads(2), threading.Event()
+    busy = [threads.bind(lambda event, _: event.wait(60), done)(None) for _ in range(2)]
+    assert Runtime(workers=threads).share(abs, [-1, -2, -3]) == [1, 2, 3]
+    assert not any(each.done() for each in busy)
+    done.set()
+    threads.close()
+
+
+def test_a_shared_step_that_fails_on_any_thread_fails_the_caller():
+    threads, both, caller = Threads(2), threading.Barrier(2, timeout=60), threading.current_thread()
+
+    def step(_):
+        both.wait()
+        return 1 / (threading.current_thread() is caller)
+
+    with pytest.raises(ZeroDivisionError):
+        Runtime(workers=threads).share(step, [0, 1])
+    threads.close()

@@ -5,6 +5,7 @@ with `each`. Both refuse what is past the limits before any of it starts, and st
 cancelled. An estimate decides only how items are grouped into tasks, so it never changes a result.
 """
 
+import contextvars
 import functools
 import math
 import threading
@@ -72,6 +73,27 @@ class Runtime:
         """The items of a loop that the caller runs itself, which ends when the request is cancelled."""
         self.charge(_total(work, len(items)), memory, pointer)
         return self._until_cancelled(items)
+
+    def share(self, step: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """`step` of each item, for short steps on this process's own arrays, whose work is already declared.
+
+        The caller takes items too, so it never waits for a thread that another request is using.
+        """
+        self.check_cancelled()
+        waiting, results = iter(range(len(items))), {}
+
+        def take_items(context: contextvars.Context, _: object = None) -> None:
+            for number in waiting:
+                results[number] = context.run(step, items[number])  # with the caller's `np.errstate`
+
+        spare = min(self.workers.local_threads, len(items)) - 1
+        helpers = [self.workers.bind(take_items, contextvars.copy_context())(None) for _ in range(spare)]
+        try:
+            take_items(contextvars.copy_context())
+        finally:
+            for helper in [helper for helper in helpers if not helper.cancel()]:
+                helper.result()
+        return [results[number] for number in range(len(items))]
 
     def reserve(self, memory: float, pointer: str = "") -> None:
         """Declare tables of this many bytes before building them. Filling a byte is a unit of work."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from ratesmile.base.arrays import Indices, Matrix, Reals, Vector
 from ratesmile.numerics.jit import inline, kernel
-from ratesmile.numerics.lanes import Lanes, convert, full, load, maximum, minimum, sqrt, store, where
-from ratesmile.numerics.vector_math import exp, lane_rows
+from ratesmile.numerics.lanes import Lanes, convert, full, load, maximum, minimum, store, where
+from ratesmile.numerics.vector_math import exp, inverse_sqrt, lane_rows
 
 VOLATILITY, BOND, FLOATING, ANNUITY = range(4)  # a point's columns; the later swaps' legs follow
 LINEAR_REGRESSORS = 2  # the rule reads the first swap and its annuity, then the bond times each term
@@ -92,22 +92,22 @@ def write_shocks(plan: ShockPlan, normals: Reals, table: Reals) -> None:
 def bounded(value: Lanes) -> Lanes:
     """x / √(1 + x²), so that no exploding path can swamp a regression."""
     value = minimum(maximum(value, -_FAR), _FAR)
-    return value / sqrt(1.0 + value * value)
+    return value * inverse_sqrt(1.0 + value * value)
 
 
 @inline
-def _swap(paths: Reals, columns: Indices, swap: int, strike: float) -> Lanes:
+def swap_value(paths: Reals, columns: Indices, swap: int, strike: float) -> Lanes:
     return load(paths, columns[FLOATING + 2 * swap]) - strike * load(paths, columns[ANNUITY + 2 * swap])
 
 
 @inline
-def _optional(paths: Reals, column: int, otherwise: float) -> Lanes:
+def optional_column(paths: Reals, column: int, otherwise: float) -> Lanes:
     """A column, or this value where there is none. A branch here would count references to `paths`."""
     return where(full(column, paths.dtype) < 0.0, otherwise, load(paths, column * (column > 0)))
 
 
 @inline
-def _read_state(
+def read_state(
     basis: Basis,
     layout: ProblemColumns,
     centres: Vector,
@@ -121,7 +121,7 @@ def _read_state(
     variables = len(mix)
     store(terms, 0, 1.0)
     for variable in range(variables):
-        store(terms, 1 + variable, _optional(paths, layout.guides[point, variable], 0.0))
+        store(terms, 1 + variable, optional_column(paths, layout.guides[point, variable], 0.0))
     store(terms, 1 + variables, load(paths, columns[VOLATILITY]))
     for swap in range(mix.shape[1]):
         rate = load(paths, columns[FLOATING + 2 * swap]) / load(paths, columns[ANNUITY + 2 * swap])
@@ -153,90 +153,65 @@ def _going_on(rule: Vector, swap: Lanes, paths: Reals, columns: Indices, terms: 
 
 
 @inline
-def _sum_hedges(
+def read_hedges(
     basis: Basis,
     layout: ProblemColumns,
     policy: Policy,
     segment: int,
+    point: int,
     paths: Reals,
-    scratch: Reals,
-    hedges: Reals,
+    terms: Reals,
+    moves: Reals,
 ) -> None:
-    """Each hedge's gain over the segment, in `hedges` (hedges, TILE)."""
+    """Fill the terms at a point, and the moves over the interval that starts there."""
     aim, swaps, first_kink = layout.aims[segment], layout.mix.shape[1], basis.rule_terms
     centres, scales, strikes = policy.centres[aim], policy.scales[aim], layout.strikes[segment]
-    terms, moves = scratch, scratch[len(basis.factors) :]
     sharpness = _SHARPNESS * scales[0] if layout.choices[aim] >= 0 else 0.0
-    for hedge in range(len(basis.hedge_terms)):
-        store(hedges, hedge, 0.0)
-    for point in range(layout.starts[segment], layout.starts[segment + 1] - 1):
-        now, then, shocks = layout.points[point], layout.points[point + 1], layout.shocks[point]
-        _read_state(basis, layout, centres, scales, paths, point, terms)
-        swap, annuity = _swap(paths, now, 0, strikes[0]), load(paths, now[ANNUITY])
-        vol = exp(load(paths, now[VOLATILITY]) - centres[-1])
-        vol = _GREATEST_VOL * bounded(vol * (1 / _GREATEST_VOL))
-        going_on = _going_on(policy.rules[aim], swap, paths, now, terms)
-        gain = swap * layout.sign - (maximum(going_on, 0.0) if layout.sign else going_on)
-        kink = bounded(
-            gain * (sharpness * layout.clocks[point, 1]) / maximum(abs(annuity) * vol, _LEAST_ANNUITY)
-        )
-        store(terms, first_kink, kink)
-        store(terms, first_kink + 1, 1.0 - kink * kink)
-        store(terms, first_kink + 2, layout.clocks[point, 0])
-        _multiply(basis, first_kink + 3, len(basis.factors), terms)
+    now, then, shocks = layout.points[point], layout.points[point + 1], layout.shocks[point]
+    read_state(basis, layout, centres, scales, paths, point, terms)
+    swap, annuity = swap_value(paths, now, 0, strikes[0]), load(paths, now[ANNUITY])
+    vol = exp(load(paths, now[VOLATILITY]) - centres[-1])
+    vol = _GREATEST_VOL * bounded(vol * (1 / _GREATEST_VOL))
+    going_on = _going_on(policy.rules[aim], swap, paths, now, terms)
+    gain = swap * layout.sign - (maximum(going_on, 0.0) if layout.sign else going_on)
+    kink = bounded(gain * (sharpness * layout.clocks[point, 1]) / maximum(abs(annuity) * vol, _LEAST_ANNUITY))
+    store(terms, first_kink, kink)
+    store(terms, first_kink + 1, 1.0 - kink * kink)
+    store(terms, first_kink + 2, layout.clocks[point, 0])
+    _multiply(basis, first_kink + 3, len(basis.factors), terms)
 
-        for each in range(swaps):
-            store(
-                moves, each, _swap(paths, then, each, strikes[each]) - _swap(paths, now, each, strikes[each])
-            )
-        z, w = load(paths, shocks[0]), load(paths, shocks[1])
-        store(moves, swaps, load(paths, then[ANNUITY]) - annuity)
-        store(moves, swaps + 1, load(paths, then[BOND]) - load(paths, now[BOND]))
-        store(moves, swaps + 2, annuity * z)
-        store(moves, swaps + 3, annuity * vol * vol * (w * w - 1.0))
-        store(moves, swaps + 4, annuity * vol * load(paths, shocks[2]))
-        store(moves, swaps + 5, annuity * (z * z - 1.0))
-        for each in range(layout.gains.shape[1]):
-            store(moves, swaps + _OTHER_MOVES + each, load(paths, layout.gains[point, each]))
-        weight = _optional(paths, layout.weights[point], 1.0)
-        for each in range(len(basis.move_starts) - 1):
-            move = load(moves, each) * weight
-            for hedge in range(basis.move_starts[each], basis.move_starts[each + 1]):
-                store(hedges, hedge, load(hedges, hedge) + load(terms, basis.hedge_terms[hedge]) * move)
+    for each in range(swaps):
+        store(
+            moves,
+            each,
+            swap_value(paths, then, each, strikes[each]) - swap_value(paths, now, each, strikes[each]),
+        )
+    z, w = load(paths, shocks[0]), load(paths, shocks[1])
+    store(moves, swaps, load(paths, then[ANNUITY]) - annuity)
+    store(moves, swaps + 1, load(paths, then[BOND]) - load(paths, now[BOND]))
+    store(moves, swaps + 2, annuity * z)
+    store(moves, swaps + 3, annuity * vol * vol * (w * w - 1.0))
+    store(moves, swaps + 4, annuity * vol * load(paths, shocks[2]))
+    store(moves, swaps + 5, annuity * (z * z - 1.0))
+    for each in range(layout.gains.shape[1]):
+        store(moves, swaps + _OTHER_MOVES + each, load(paths, layout.gains[point, each]))
 
 
 @inline
-def _scratch(basis: Basis, table: Reals) -> Reals:
-    return lane_rows(len(basis.factors) + len(basis.move_starts), table.dtype)
+def _hedges_gain(basis: Basis, amounts: Vector, terms: Reals, moves: Reals) -> Lanes:
+    gain = full(0.0, terms.dtype)
+    for each in range(len(moves)):
+        held = full(0.0, terms.dtype)
+        for hedge in range(basis.move_starts[each], basis.move_starts[each + 1]):
+            held += load(terms, basis.hedge_terms[hedge]) * amounts[hedge]
+        gain += held * load(moves, each)
+    return gain
 
 
-@kernel
-def write_regressors(
-    basis: Basis, layout: ProblemColumns, policy: Policy, segment: int, point: int, table: Reals, out: Reals
-) -> None:
-    """The rule's regressors at one of a segment's points, in `out` (regressors, tiles, TILE)."""
-    terms, aim, columns = _scratch(basis, table), layout.aims[segment], layout.points[point]
-    for tile in range(len(table)):
-        paths = table[tile]
-        _read_state(basis, layout, policy.centres[aim], policy.scales[aim], paths, point, terms)
-        weight = _optional(paths, layout.weights[point], 1.0)
-        store(out, (0, tile), _swap(paths, columns, 0, layout.strikes[segment, 0]) * weight)
-        store(out, (1, tile), load(paths, columns[ANNUITY]) * weight)
-        bond = load(paths, columns[BOND]) * weight
-        for term in range(basis.rule_terms):
-            store(out, (LINEAR_REGRESSORS + term, tile), load(terms, term) * bond)
-
-
-@kernel
-def write_hedges(
-    basis: Basis, layout: ProblemColumns, policy: Policy, segment: int, table: Reals, out: Reals
-) -> None:
-    """Each hedge's gain over a segment, in `out` (hedges, tiles, TILE)."""
-    scratch, hedges = _scratch(basis, table), lane_rows(len(basis.hedge_terms), table.dtype)
-    for tile in range(len(table)):
-        _sum_hedges(basis, layout, policy, segment, table[tile], scratch, hedges)
-        for hedge in range(len(hedges)):
-            store(out, (hedge, tile), load(hedges, hedge))
+@inline
+def hedging_scratch(basis: Basis, table: Reals) -> tuple[Reals, Reals]:
+    """For the terms and the moves."""
+    return lane_rows(len(basis.factors), table.dtype), lane_rows(len(basis.move_starts) - 1, table.dtype)
 
 
 @kernel
@@ -248,35 +223,38 @@ def write_bounds(
     The stop is the number of the choice taken, or NEVER. Unless `frozen` (tiles, TILE) is empty, it is
     read from there.
     """
-    scratch, hedges = _scratch(basis, table), lane_rows(len(basis.hedge_terms), table.dtype)
+    terms, moves = hedging_scratch(basis, table)
     for tile in range(len(table)):
         paths = table[tile]
         lower = upper = full(0.0, table.dtype)
         stop = full(NEVER, table.dtype)
         for segment in range(len(layout.aims) - 1, -1, -1):
-            going_on = _optional(paths, layout.flows[segment, 1], 0.0)
+            going_on = optional_column(paths, layout.flows[segment, 1], 0.0)
             lower, upper = lower + going_on, upper + going_on
             choice = layout.choices[segment]
             if choice >= 0:
                 point = layout.starts[segment + 1] - 1
                 columns = layout.points[point]
-                swap = _swap(paths, columns, 0, layout.strikes[segment, 0])
+                swap = swap_value(paths, columns, 0, layout.strikes[segment, 0])
                 reward = swap * layout.sign
-                worthwhile = (reward if layout.sign else _optional(paths, layout.weights[point], 1.0)) > 0.0
+                worthwhile = (
+                    reward if layout.sign else optional_column(paths, layout.weights[point], 1.0)
+                ) > 0.0
                 if len(frozen):
                     stops = abs(load(frozen, tile) - choice) < 0.5
                 else:
                     centres, scales = policy.centres[segment], policy.scales[segment]
-                    _read_state(basis, layout, centres, scales, paths, point, scratch)
+                    read_state(basis, layout, centres, scales, paths, point, terms)
                     stops = worthwhile & (
-                        reward > _going_on(policy.rules[segment], swap, paths, columns, scratch)
+                        reward > _going_on(policy.rules[segment], swap, paths, columns, terms)
                     )
                 lower, stop = where(stops, reward, lower), where(stops, choice, stop)
                 upper = where(worthwhile & (reward > upper), reward, upper)
-            _sum_hedges(basis, layout, policy, segment, paths, scratch, hedges)
-            gain = -_optional(paths, layout.flows[segment, 0], 0.0)
-            for hedge in range(len(hedges)):
-                gain += load(hedges, hedge) * policy.hedges[segment, hedge]
+            gain = -optional_column(paths, layout.flows[segment, 0], 0.0)
+            for start in range(layout.starts[segment], layout.starts[segment + 1] - 1):
+                read_hedges(basis, layout, policy, segment, start, paths, terms, moves)
+                weight = optional_column(paths, layout.weights[start], 1.0)
+                gain += weight * _hedges_gain(basis, policy.hedges[segment], terms, moves)
             lower, upper = lower - gain, upper - gain
         store(paths, outputs[0], lower)
         store(paths, outputs[1], upper)

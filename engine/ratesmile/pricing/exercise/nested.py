@@ -19,13 +19,13 @@ from ratesmile.base.arrays import Indices, Matrix, Reals, Vector
 from ratesmile.base.runtime import Runtime
 from ratesmile.numerics.lanes import TILE
 from ratesmile.numerics.vector_math import aligned_empty
+from ratesmile.pricing.exercise.induction_kernels import write_regressors
 from ratesmile.pricing.exercise.kernels import (
     LINEAR_REGRESSORS,
     Basis,
     Policy,
     ProblemColumns,
     write_bounds,
-    write_regressors,
 )
 from ratesmile.pricing.exercise.problem import StoppingProblem
 from ratesmile.pricing.exercise.training import TRAINING, hedging_work
