@@ -124,6 +124,8 @@ def parse_time_text(text: str) -> Tenor | datetime.date:
 
 
 def read_time(value: object) -> float | str:
+    if (type(value) is float or type(value) is int) and 0 <= value <= MAX_YEARS:  # nearly every number
+        return float(value)
     if isinstance(value, str):
         return _read_time_text(value if len(value) <= _LONGEST_TIME else value.strip()[:_LONGEST_TIME])
     if isinstance(value, datetime.date) and not isinstance(value, datetime.datetime):

@@ -12,12 +12,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import toeplitz
 
-from ratesmile.base.arrays import Flags, Matrix, Reals, Vector
+from ratesmile.base.arrays import Matrix, Reals, Vector
 from ratesmile.numerics.lanes import TILE
 from ratesmile.numerics.normals import sobol_normals
 from ratesmile.numerics.quadrature import panel_nodes, unit_rule
 from ratesmile.numerics.vector_math import aligned_empty
-from ratesmile.smiles.rough_bergomi.kernels import black_models, mean_time_values, path_slopes, transform
+from ratesmile.smiles.rough_bergomi.kernels import (
+    black_models,
+    mean_time_values,
+    path_slopes,
+    step_terms,
+    transform,
+)
 from ratesmile.smiles.rough_bergomi.step_means import log_variance_growth, unit_weights
 from ratesmile.smiles.single_rate import Precision
 
@@ -96,22 +102,19 @@ class _Variances(NamedTuple):
     vols: Matrix
     growths: Matrix  # the log of the variance over the squared volatility
     variances: Matrix
+    step_means: Matrix  # (2, steps) of the vols and of the variances
 
 
 class _Level(NamedTuple):
-    """One number of steps, with Black's model on each of its paths. Vectors have an entry for each step."""
+    """One number of steps, with Black's model on each of its paths."""
 
     normals: Reals
     means: Reals
-    steps: Reals  # (2, steps) as `black_models` takes them
+    steps: Matrix  # from `step_terms`
     scale: float
     own: float
     models: Reals
     mean_forward: float
-    mean_vols: Vector
-    variances: Vector
-    spreads: Vector  # the variance of the log volatility
-    is_capped: Flags  # whether the step's normal explains the whole of its variance
 
 
 def _variances(
@@ -119,7 +122,8 @@ def _variances(
 ) -> _Variances:
     times = expiry * _unit_nodes(_step_counts(hurst, precision)[0])
     vols, growths = alpha(times), log_variance_growth(hurst, kappa, times)
-    return _Variances(times, vols, growths, vols**2 * np.exp(growths))
+    variances = vols**2 * np.exp(growths)
+    return _Variances(times, vols, growths, variances, np.array([vols, variances]) @ unit_rule(_NODES)[1])
 
 
 @functools.cache
@@ -133,27 +137,13 @@ def _simulated(
     """Each level in turn, the finest first. They share one array of models."""
     with _CACHE_LOCK:
         levels = _levels(hurst, precision)
-    node_weights = unit_rule(_NODES)[1]
-    mean_vols, fine_variances = at.vols @ node_weights, at.variances @ node_weights
-    is_small = mean_vols.sum() * math.sqrt(expiry) < _LEAST_SINGLE_DEVIATION * len(mean_vols)
-    real = np.float64 if is_small else np.float32
-    models, variances = aligned_empty((len(levels[0][0]), 2, TILE), real), np.maximum(fine_variances, 1e-300)
+    is_small = at.step_means[0].sum() * math.sqrt(expiry) < _LEAST_SINGLE_DEVIATION * len(at.times)
+    models = aligned_empty((len(levels[0][0]), 2, TILE), np.float64 if is_small else np.float32)
     for normals, means, weights in levels:
-        if (count := len(weights)) < len(variances):
-            mean_vols, variances = (
-                (mean_vols[::2] + mean_vols[1::2]) / 2,
-                (variances[::2] + variances[1::2]) / 2,
-            )
-        scale = kappa / 2 * (expiry / count) ** hurst
-        own, spreads = scale * weights.item(0), ((scale * weights) ** 2).cumsum()
-        log_deviations = 0.5 * np.log(variances * (expiry / count)) - spreads
-        most = 1 / max(abs(rho) * math.hypot(1, own), 0.5)
-        shares = mean_vols * np.exp(np.minimum(spreads / 2, 300.0)) / np.sqrt(variances)
-        steps: Reals = np.array([log_deviations, np.minimum(shares, most)], real)
+        scale = kappa / 2 * (expiry / len(weights)) ** hurst
+        steps, own = step_terms(at.step_means, weights, scale, rho, expiry), scale * weights.item(0)
         mean = black_models(normals, means, steps, scale, own, rho, models)
-        yield _Level(
-            normals, means, steps, scale, own, models, mean, mean_vols, variances, spreads, shares > most
-        )
+        yield _Level(normals, means, steps, scale, own, models, mean)
 
 
 def conditional_smile(
@@ -199,20 +189,21 @@ def conditional_slopes(
         if level.models.dtype != np.float32:
             return None
         mean_time_values(level.models, level.mean_forward, strikes, values)
-        by_steps, (by_scale, by_own, by_rho, by_log_forward) = path_slopes(*level[:7], rho, strikes)
-        by_log_deviation, by_log_share = by_steps
-        by_cap = by_log_share @ level.is_capped * (abs(rho) * math.hypot(1, level.own) > 0.5)
-        by_log_share, repeats = by_log_share * ~level.is_capped, fine // len(level.spreads)
+        by_steps, (by_scale, by_own, by_rho, by_log_forward) = path_slopes(*level, rho, strikes)
+        (by_log_deviation, by_log_share), (mean_vols, variances, spreads, is_capped) = (
+            by_steps,
+            level.steps[2:],
+        )
+        by_cap = by_log_share @ is_capped * (abs(rho) * math.hypot(1, level.own) > 0.5)
+        by_log_share, repeats = by_log_share * (1 - is_capped), fine // len(spreads)
         by_own = by_own - by_cap * level.own / (1 + level.own**2)
-        by_vol = by_log_share / (repeats * np.maximum(level.mean_vols, 1e-150))
+        by_vol = by_log_share / (repeats * np.maximum(mean_vols, 1e-150))
         out[:, :fine] = by_vol.repeat(repeats, axis=1)
-        out[:, fine:-3] = ((by_log_deviation - by_log_share) / (2 * repeats * level.variances)).repeat(
+        out[:, fine:-3] = ((by_log_deviation - by_log_share) / (2 * repeats * variances)).repeat(
             repeats, axis=1
         )
         out[:, -3] = (
-            by_scale * level.scale
-            + by_own * level.own
-            + (by_log_share - 2 * by_log_deviation) @ level.spreads
+            by_scale * level.scale + by_own * level.own + (by_log_share - 2 * by_log_deviation) @ spreads
         )
         out[:, -2], out[:, -1] = by_rho - by_cap / (rho or 1.0), (values[0] - by_log_forward) / strikes
     values, bumps = moments[:, 0, None], 1e-6 * np.maximum(moments[0, 0], 1e-200)

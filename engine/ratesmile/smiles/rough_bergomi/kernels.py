@@ -5,11 +5,25 @@ import math
 import numpy as np
 
 from ratesmile.base.arrays import Matrix, Reals, Vector
-from ratesmile.numerics.jit import kernel
-from ratesmile.numerics.lanes import TILE, convert, full, load, maximum, minimum, sqrt, store, total, where
-from ratesmile.numerics.vector_math import exp, scaled_normal_tail
+from ratesmile.numerics.jit import inline, kernel
+from ratesmile.numerics.lanes import (
+    TILE,
+    Lanes,
+    convert,
+    full,
+    load,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    total,
+    where,
+)
+from ratesmile.numerics.vector_math import exp, exp2, lane_rows, scaled_normal_tail
 
 _GREATEST_LOG_DEVIATION = 3.0  # a step this volatile already gives an option all the value that it can have
+_LEAST_LOG_DEVIATION = -40.0
+_LOG2_E = 1 / math.log(2)
 _LEAST_VARIANCE = 1e-30
 _TILES_PER_SUM = 8  # summed in the lanes' own precision before they join the double-precision total
 
@@ -26,22 +40,52 @@ def transform(matrix: Matrix, normals: Reals, out: Reals) -> None:
 
 
 @kernel
+def step_terms(fine: Matrix, weights: Vector, scale: float, rho: float, expiry: float) -> Matrix:
+    """One level's numbers for each step, from the finest steps' mean vols and variances (2, finest steps).
+
+    The rows are the two that `black_models` takes; the mean vol; the variance; the variance of the log
+    volatility; and 1 where the step's normal explains all that it can.
+    """
+    count, spread = len(weights), 0.0
+    terms, repeats = np.zeros((6, count)), fine.shape[1] // count
+    most = 1 / max(abs(rho) * math.hypot(1, scale * weights[0]), 0.5)
+    for step in range(count):
+        vol = variance = 0.0
+        for each in range(step * repeats, (step + 1) * repeats):
+            vol, variance = vol + fine[0, each] / repeats, variance + max(fine[1, each], 1e-300) / repeats
+        spread += (scale * weights[step]) ** 2
+        share = vol * math.exp(min(spread / 2, 300.0)) / math.sqrt(variance)
+        terms[0, step], terms[1, step] = (
+            0.5 * math.log(variance * (expiry / count)) - spread,
+            min(share, most),
+        )
+        terms[2, step], terms[3, step], terms[4, step], terms[5, step] = vol, variance, spread, share > most
+    return terms
+
+
+@inline
+def _deviation(mean: Lanes, scale: float, level: float) -> Lanes:
+    """Over a step, from its mean of Y and the base-2 log of its deviation where that is 0."""
+    doublings = maximum(mean * (scale * _LOG2_E) + level, _LEAST_LOG_DEVIATION * _LOG2_E)
+    return exp2(minimum(doublings, _GREATEST_LOG_DEVIATION * _LOG2_E))
+
+
+@kernel
 def black_models(
-    normals: Reals, means: Reals, steps: Reals, scale: float, own: float, rho: float, out: Reals
+    normals: Reals, means: Reals, steps: Matrix, scale: float, own: float, rho: float, out: Reals
 ) -> float:
     """Given the volatility's path, the rate follows Black's model. Gives the mean of the forwards.
 
     `normals` and `means` (tiles, steps, TILE) are each step's normal and its mean of Y on unit steps.
-    `steps` (2, steps) holds the log deviation at Y = 0, and the share of it that the normal explains.
+    `steps` starts with two rows: the log deviation at Y = 0, and the share of it that the normal explains.
     `out` (tiles, 2, TILE) takes the log of each path's forward over today's, and its deviation.
     """
-    forwards = 0.0
+    forwards, levels, shares = 0.0, (steps[0] * _LOG2_E).astype(out.dtype), steps[1].astype(out.dtype)
     for tile in range(len(normals)):
         move, explained, variance = full(0.0, out.dtype), full(0.0, out.dtype), full(0.0, out.dtype)
         for step in range(steps.shape[1]):
-            log_deviation = convert(load(means, (tile, step)), out.dtype) * scale + steps[0, step]
-            deviation = exp(minimum(maximum(log_deviation, -40.0), _GREATEST_LOG_DEVIATION))
-            driven = deviation * steps[1, step]
+            deviation = _deviation(convert(load(means, (tile, step)), out.dtype), scale, levels[step])
+            driven = deviation * shares[step]
             move += driven * (convert(load(normals, (tile, step)), out.dtype) - own)
             explained += driven * driven
             variance += deviation * deviation
@@ -60,25 +104,30 @@ def mean_time_values(models: Reals, mean_forward: float, strikes: Vector, out: M
     Forwards are rescaled to the mean 1. The option is the one that is out of the money today.
     """
     out[:] = 0.0
-    rescale = math.log(mean_forward)
+    forwards, inverses = lane_rows(_TILES_PER_SUM, models.dtype), lane_rows(_TILES_PER_SUM, models.dtype)
+    scaled = strikes * mean_forward
+    logs = np.log(scaled)
     for first in range(0, len(models), _TILES_PER_SUM):
+        for own in range(_TILES_PER_SUM):
+            store(forwards, own, exp(load(models, (first + own, 0))))
+            store(inverses, own, 1.0 / load(models, (first + own, 1)))
         for index in range(len(strikes)):
-            strike, log_strike = strikes[index], math.log(strikes[index]) + rescale
+            strike, inverse = strikes[index], min(1 / scaled[index], 1e30)
             sign = 1.0 if strike >= 1 else -1.0
+            pivot = 1.0 if strike > 0.5 else 0.0  # less 1, a forward keeps its digits near the money
             sums, squares = full(0.0, models.dtype), full(0.0, models.dtype)
-            for tile in range(first, first + _TILES_PER_SUM):
-                moneyness, deviation = load(models, (tile, 0)) - log_strike, load(models, (tile, 1))
-                ratio = exp(moneyness)
-                far = minimum(abs(moneyness) / deviation, 40.0) + 0.5 * deviation
-                near = far - deviation
-                lesser = minimum(ratio, 1.0)
-                density = lesser * exp(-0.5 * minimum(near * near, 120.0))
-                near_tail, far_tail = scaled_normal_tail(abs(near)), scaled_normal_tail(far)
-                value = where(
-                    near > 0.0, density * (near_tail - far_tail), lesser - density * (near_tail + far_tail)
+            for own in range(_TILES_PER_SUM):
+                moneyness, deviation = (
+                    load(models, (first + own, 0)) - logs[index],
+                    load(models, (first + own, 1)),
                 )
-                value = where(near * near < 120.0, value, where(near > 0.0, 0.0, lesser))
-                value += maximum(sign * (ratio - 1.0), 0.0)
+                near = minimum(abs(moneyness) * load(inverses, own), 40.0) - 0.5 * deviation
+                near_tail, far_tail = scaled_normal_tail(abs(near)), scaled_normal_tail(near + deviation)
+                density = where(near * near < 120.0, exp2(-0.5 * _LOG2_E * (near * near)), 0.0)
+                value = density * (where(near > 0.0, near_tail, -near_tail) - far_tail)
+                forward = load(forwards, own)
+                value = where(near > 0.0, value, value + 1.0) * minimum(forward * inverse, 1.0)
+                value += maximum((forward - pivot) * (sign * inverse) + sign * (pivot * inverse - 1), 0.0)
                 sums += value
                 squares += value * value
             out[0, index] += strike * total(sums)
@@ -90,7 +139,7 @@ def mean_time_values(models: Reals, mean_forward: float, strikes: Vector, out: M
 def path_slopes(
     normals: Reals,
     means: Reals,
-    steps: Reals,
+    steps: Matrix,
     scale: float,
     own: float,
     models: Reals,
@@ -136,8 +185,7 @@ def path_slopes(
         forward = exp(load(models, (tile, 0)) - rescale)
         move = size = squares = full(0.0, np.float32)
         for step in range(count):
-            log_deviation = load(means, (tile, step)) * scale + steps[0, step]
-            deviation = exp(minimum(maximum(log_deviation, -40.0), _GREATEST_LOG_DEVIATION))
+            deviation = _deviation(load(means, (tile, step)), scale, steps[0, step] * _LOG2_E)
             store(deviations, step, deviation)
             driven = deviation * steps[1, step]
             move += driven * (load(normals, (tile, step)) - own)
