@@ -15,7 +15,6 @@ import QuantLib as ql
 
 import ratesmile
 from benchmarks.timing import Figure, peak_memory, race, threads
-from ratesmile.base.memo import forget_all
 from tests.quantlib_oracle import TIME_COUNT, date
 
 TODAY = "2025-07-02"
@@ -65,18 +64,14 @@ def solved_again(curve: Any, quote: ql.SimpleQuote) -> None:
 
 
 def call(route: Callable[..., object], request: dict[str, Any]) -> Callable[[], object]:
-    def afresh() -> object:
-        forget_all()
-        return route(request, runtime=threads())
-
-    return afresh
+    return lambda: route(request, runtime=threads())
 
 
 def ticked(market: dict[str, Any], ticks: Iterator[int]) -> None:
     first, *others = market["curve"]["instruments"]
     quotes = [first | {"rate": first["rate"] + 1e-7 * next(ticks)}, *others]
     moved = market | {"curve": market["curve"] | {"instruments": quotes}}
-    ratesmile.curve({"market": moved, "times": [10]}, runtime=threads())
+    ratesmile.curve({"market": moved, "times": [10]})
 
 
 def daily_delta(days: int) -> Callable[[], object]:

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import ratesmile
-from benchmarks.bench_calibration import numpy_smile
-from benchmarks.timing import Figure, race, threads
+from benchmarks.release import Timer, first_release
+from benchmarks.timing import Figure, threads
 from ratesmile.base.units import years_of
 from tests.calibration.markets import misses, quoted, rmse
 from tests.days import OFFSETS, best_days
@@ -20,14 +20,14 @@ OUTLIERS = [("1Y", "20Y"), ("2Y", "20Y"), ("2Y", "15Y")]  # at the money, in EUR
 SIMULATED = {"method": {"type": "monte_carlo"}}
 SHORT_TIMES = [1 / 12, 0.25, 0.5, 0.75, 1, 1.5]
 
-# For the 535 quotes: the error to reach in bp, the time that version 0.1.0 took by approximation in NumPy
-# smiles, and how many times as fast as that a fit by approximation must be.
+# For the 535 quotes: the error to reach in bp, and how many times as fast as version 0.1.0's a fit by
+# approximation must be.
 CUBE_TARGETS = {
-    "heston_lmm": (1.5, 2720, 12),
-    "rough_fmm": (1.5, 1250, 3),
-    "rebonato_lmm": (1.6, 2610, 3),
-    "sabr_lmm": (2.0, 1265, 3),
-    "bergomi_smm": (2.8, 590, 3),
+    "heston_lmm": (1.5, 12),
+    "rough_fmm": (1.5, 3),
+    "rebonato_lmm": (1.6, 3),
+    "sabr_lmm": (2.0, 3),
+    "bergomi_smm": (2.8, 3),
 }
 
 
@@ -53,12 +53,13 @@ def error_of(what, rows, at_most, seconds) -> Figure:
     return Figure(what, rmse(rows), "bp", at_most=at_most, detail=detail)
 
 
-def cubes(day) -> Iterator[Figure]:
+def cubes(day, then: Timer | None) -> Iterator[Figure]:
     quotes = day.annual_cube(30)
-    for name, (error, smiles, gain) in CUBE_TARGETS.items():
+    for name, (error, gain) in CUBE_TARGETS.items():
         request = request_for(name, day, 30, quotes)
-        timed(request_for(name, day, 3, day.annual_cube(3)) | SIMULATED)  # loads its kernels
-        before = smiles * race(numpy_smile, rounds=20)[0]
+        small = request_for(name, day, 3, day.annual_cube(3))  # loads the kernels
+        timed(small | SIMULATED)
+        before = [then("calibrate", each) for each in (small, request)][1] if then else np.inf
         answer, cold = timed(request)
         detail = f"{cold:.1f} s; {rmse(answer.fit.quotes):.2f} bp, gap {answer.fit.simulation_gap / BP:.1f}"
         yield Figure(
@@ -108,7 +109,8 @@ def from_one_month(day, name, at_most, bad_quotes=()) -> Figure:
 
 def measure() -> Iterator[Figure]:
     days = best_days()
-    yield from cubes(days.usd)
+    with first_release() as then:
+        yield from cubes(days.usd, then)
     yield from coterminals(days.usd)
     yield from sixty_years(days.usd)
     yield from_one_month(days.usd, "rough_fmm", 1.8)

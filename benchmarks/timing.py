@@ -7,6 +7,7 @@ import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from ratesmile.base.memo import forget_all
 from ratesmile.base.runtime import Runtime
 from ratesmile.base.workers import Threads
 
@@ -70,4 +71,6 @@ def _pool(count: int) -> Threads:
 
 
 def threads(count: int = 1) -> Runtime:
+    """The runtime of a request that finds nothing left over from an earlier one."""
+    forget_all()
     return Runtime(workers=_pool(count))
