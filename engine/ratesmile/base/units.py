@@ -163,8 +163,9 @@ def _checked_length(length: float | str) -> float | str:
 
 
 def _read_years(value: object) -> float:
-    time = read_time(value)
-    if isinstance(time, str) and not isinstance(parse_time_text(time), Tenor):
+    if not isinstance(time := read_time(value), str):
+        return time
+    if not isinstance(parse_time_text(time), Tenor):
         raise ValueError('must be years such as 1.5 or a tenor such as "18M": a date has no meaning here')
     return years_of(time)
 

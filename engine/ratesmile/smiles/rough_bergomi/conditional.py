@@ -19,6 +19,7 @@ from ratesmile.numerics.quadrature import panel_nodes, unit_rule
 from ratesmile.numerics.vector_math import aligned_empty
 from ratesmile.smiles.rough_bergomi.kernels import (
     black_models,
+    extrapolated,
     mean_time_values,
     path_slopes,
     step_terms,
@@ -33,6 +34,15 @@ _PATHS = {"low": 4_096, "standard": 16_384, "high": 131_072}
 _THIRD_LEVEL_FADES = (0.15, 0.18)  # between these H, so that prices are continuous in H and a fit can cross
 _LEAST_SINGLE_DEVIATION = 2e-3  # below it, a price is a difference that single precision cannot hold
 _CACHE_LOCK = threading.Lock()  # two threads would both build the same paths
+
+
+class SmileTerms(NamedTuple):
+    hurst: float
+    kappa: float
+    rho: float
+    alpha: Callable[[Vector], Vector]  # gives the expected volatility
+    expiry: float
+    precision: Precision
 
 
 class ConditionalSmile(NamedTuple):
@@ -103,6 +113,7 @@ class _Variances(NamedTuple):
     growths: Matrix  # the log of the variance over the squared volatility
     variances: Matrix
     step_means: Matrix  # (2, steps) of the vols and of the variances
+    real: type  # the precision that their paths need
 
 
 class _Level(NamedTuple):
@@ -117,13 +128,17 @@ class _Level(NamedTuple):
     mean_forward: float
 
 
-def _variances(
-    hurst: float, kappa: float, alpha: Callable[[Vector], Vector], expiry: float, precision: Precision
-) -> _Variances:
+def _variances(terms: SmileTerms) -> _Variances | None:
+    """None if they overflow."""
+    hurst, kappa, _, alpha, expiry, precision = terms
     times = expiry * _unit_nodes(_step_counts(hurst, precision)[0])
     vols, growths = alpha(times), log_variance_growth(hurst, kappa, times)
     variances = vols**2 * np.exp(growths)
-    return _Variances(times, vols, growths, variances, np.array([vols, variances]) @ unit_rule(_NODES)[1])
+    means = np.array([vols, variances]) @ unit_rule(_NODES)[1]
+    vol, variance = means.sum(axis=1).tolist()
+    is_small = vol * math.sqrt(expiry) < _LEAST_SINGLE_DEVIATION * len(times)
+    real = np.float64 if is_small else np.float32
+    return _Variances(times, vols, growths, variances, means, real) if math.isfinite(variance) else None
 
 
 @functools.cache
@@ -131,14 +146,12 @@ def _unit_nodes(steps: int) -> Matrix:
     return panel_nodes(np.linspace(0.0, 1.0, steps + 1), _NODES)
 
 
-def _simulated(
-    hurst: float, kappa: float, rho: float, at: _Variances, expiry: float, precision: Precision
-) -> Iterator[_Level]:
+def _simulated(terms: SmileTerms, at: _Variances) -> Iterator[_Level]:
     """Each level in turn, the finest first. They share one array of models."""
+    hurst, kappa, rho, _, expiry, precision = terms
     with _CACHE_LOCK:
         levels = _levels(hurst, precision)
-    is_small = at.step_means[0].sum() * math.sqrt(expiry) < _LEAST_SINGLE_DEVIATION * len(at.times)
-    models = aligned_empty((len(levels[0][0]), 2, TILE), np.float64 if is_small else np.float32)
+    models = aligned_empty((len(levels[0][0]), 2, TILE), at.real)
     for normals, means, weights in levels:
         scale = kappa / 2 * (expiry / len(weights)) ** hurst
         steps, own = step_terms(at.step_means, weights, scale, rho, expiry), scale * weights.item(0)
@@ -146,49 +159,26 @@ def _simulated(
         yield _Level(normals, means, steps, scale, own, models, mean)
 
 
-def conditional_smile(
-    hurst: float,
-    kappa: float,
-    rho: float,
-    alpha: Callable[[Vector], Vector],
-    expiry: float,
-    strikes: Vector,
-    precision: Precision,
-) -> ConditionalSmile:
-    """The time values of `strikes`, which are over the forward. `alpha` gives the expected volatility."""
-    at = _variances(hurst, kappa, alpha, expiry, precision)
-    if not math.isfinite(at.variances.sum()):
+def conditional_smile(terms: SmileTerms, strikes: Vector) -> ConditionalSmile:
+    """The time values of `strikes`, which are over the forward."""
+    if (at := _variances(terms)) is None:
         return ConditionalSmile(np.full(len(strikes), np.nan), np.zeros(len(strikes)), math.inf)
-    moments = np.empty((len(_step_counts(hurst, precision)), 2, len(strikes)))
-    for level, out in zip(_simulated(hurst, kappa, rho, at, expiry, precision), moments, strict=True):
-        mean_time_values(level.models, level.mean_forward, strikes, out)
-    values, squares = moments[0]
-    carrying = _PATHS[precision] * values**2 / np.maximum(squares, 1e-300) * (squares > 0)
-    own_weight = level.own * 2 ** (-hurst * (len(moments) - 1))
-    return ConditionalSmile(_combined(moments[:, 0], hurst, precision), carrying, own_weight)
+    values, squares = np.empty((2, len(_step_counts(terms.hurst, terms.precision)), len(strikes)))
+    for number, level in enumerate(_simulated(terms, at)):
+        mean_time_values(level.models, level.mean_forward, strikes, values[number], squares[number])
+    carrying = _PATHS[terms.precision] * values[0] ** 2 / np.where(squares[0] > 0, squares[0], np.inf)
+    own_weight = level.own * 2 ** (-terms.hurst * (len(values) - 1))
+    return ConditionalSmile(_combined(values, terms), carrying, own_weight)
 
 
-def conditional_slopes(
-    hurst: float,
-    kappa: float,
-    rho: float,
-    alpha: Callable[[Vector], Vector],
-    expiry: float,
-    strikes: Vector,
-    precision: Precision,
-) -> ConditionalSlopes | None:
+def conditional_slopes(terms: SmileTerms, strikes: Vector) -> ConditionalSlopes | None:
     """The slopes of `conditional_smile`, or None where single precision cannot give them."""
-    at = _variances(hurst, kappa, alpha, expiry, precision)
-    if not math.isfinite(at.variances.sum()):
+    if (at := _variances(terms)) is None or at.real is not np.float32:
         return None
-    count, fine = len(_step_counts(hurst, precision)), len(at.times)
-    moments, slopes = np.empty((count, 2, len(strikes))), np.empty((count, len(strikes), 2 * fine + 3))
-    for level, values, out in zip(
-        _simulated(hurst, kappa, rho, at, expiry, precision), moments, slopes, strict=True
-    ):
-        if level.models.dtype != np.float32:
-            return None
-        mean_time_values(level.models, level.mean_forward, strikes, values)
+    count, fine, rho = len(_step_counts(terms.hurst, terms.precision)), len(at.times), terms.rho
+    means, slopes = np.empty((count, len(strikes))), np.empty((count, len(strikes), 2 * fine + 3))
+    for level, values, out in zip(_simulated(terms, at), means, slopes, strict=True):
+        mean_time_values(level.models, level.mean_forward, strikes, values, np.empty(len(strikes)))
         by_steps, (by_scale, by_own, by_rho, by_log_forward) = path_slopes(*level, rho, strikes)
         (by_log_deviation, by_log_share), (mean_vols, variances, spreads, is_capped) = (
             by_steps,
@@ -205,9 +195,10 @@ def conditional_slopes(
         out[:, -3] = (
             by_scale * level.scale + by_own * level.own + (by_log_share - 2 * by_log_deviation) @ spreads
         )
-        out[:, -2], out[:, -1] = by_rho - by_cap / (rho or 1.0), (values[0] - by_log_forward) / strikes
-    values, bumps = moments[:, 0, None], 1e-6 * np.maximum(moments[0, 0], 1e-200)
-    found = _combined(values + np.eye(count, count + 1)[:, :, None] * bumps, hurst, precision)
+        out[:, -2], out[:, -1] = by_rho - by_cap / (rho or 1.0), (values - by_log_forward) / strikes
+    bumps = 1e-6 * np.maximum(means[0], 1e-200)
+    bumped = means[:, None] + np.eye(count, count + 1)[:, :, None] * bumps
+    found = _combined(bumped.reshape(count, -1), terms).reshape(count + 1, -1)
     by = (((found[:-1] - found[-1]) / bumps)[:, :, None] * slopes).sum(axis=0)
     by_vols, by_variances = (
         part[:, :, None] * unit_rule(_NODES)[1] for part in (by[:, :fine], by[:, fine:-3])
@@ -215,24 +206,14 @@ def conditional_slopes(
     by_alpha = (by_vols + by_variances * (2 * at.vols * np.exp(at.growths))).reshape(len(strikes), -1)
     by_log_kappa = by[:, -3] + (by_variances * (2 * at.variances * at.growths)).sum(axis=(1, 2))
     return ConditionalSlopes(
-        found[-1], by_log_kappa / kappa, by[:, -2], by[:, -1], at.times.ravel(), by_alpha
+        found[-1], by_log_kappa / terms.kappa, by[:, -2], by[:, -1], at.times.ravel(), by_alpha
     )
 
 
-def _combined(levels: Matrix, hurst: float, precision: Precision) -> Matrix:
-    """The levels' values, along the first axis, as one. A third level fades in as `hurst` falls."""
-    found = _extrapolated(levels, hurst)
-    if precision != "high" and len(levels) > 2:
-        found += np.interp(hurst, _THIRD_LEVEL_FADES, (0, 1)) * (_extrapolated(levels[:2], hurst) - found)
+def _combined(levels: Matrix, terms: SmileTerms) -> Vector:
+    """The levels' values (levels, strikes) as one. A third level fades in as `hurst` falls."""
+    found = extrapolated(levels, terms.hurst)
+    if terms.precision != "high" and len(levels) > 2:
+        fade = np.interp(terms.hurst, _THIRD_LEVEL_FADES, (0, 1))
+        found += fade * (extrapolated(levels[:2], terms.hurst) - found)
     return found
-
-
-def _extrapolated(levels: Matrix, hurst: float) -> Vector:
-    """Remove the errors in steps^−(3H + ½) and, given a third level, in steps^−(5H + ½)."""
-    finest = np.maximum(levels[0], 1e-300)
-    for order in (3 * hurst + 0.5, 5 * hurst + 0.5)[: len(levels) - 1]:
-        levels = levels[:-1] + (levels[:-1] - levels[1:]) / (2**order - 1)
-    # Far in a wing the levels disagree. Bend the correction smoothly there, so that no price turns negative.
-    ratio = levels[0] / finest
-    bent = finest * 0.5 * np.exp(2 * np.minimum(ratio, 0.5) - 1)
-    return np.asarray(np.where(ratio > 0.5, levels[0], bent))

@@ -98,12 +98,15 @@ def black_models(
 
 
 @kernel
-def mean_time_values(models: Reals, mean_forward: float, strikes: Vector, out: Matrix) -> None:
-    """The mean and the mean square (2, strikes) of the paths' prices, per unit of today's forward.
+def mean_time_values(
+    models: Reals, mean_forward: float, strikes: Vector, means: Vector, squares: Vector
+) -> None:
+    """Each strike's mean and mean square of the paths' prices, per unit of today's forward.
 
     Forwards are rescaled to the mean 1. The option is the one that is out of the money today.
     """
-    out[:] = 0.0
+    means[:] = squares[:] = 0.0
+    paths = len(models) * TILE
     forwards, inverses = lane_rows(_TILES_PER_SUM, models.dtype), lane_rows(_TILES_PER_SUM, models.dtype)
     scaled = strikes * mean_forward
     logs = np.log(scaled)
@@ -115,7 +118,7 @@ def mean_time_values(models: Reals, mean_forward: float, strikes: Vector, out: M
             strike, inverse = strikes[index], min(1 / scaled[index], 1e30)
             sign = 1.0 if strike >= 1 else -1.0
             pivot = 1.0 if strike > 0.5 else 0.0  # less 1, a forward keeps its digits near the money
-            sums, squares = full(0.0, models.dtype), full(0.0, models.dtype)
+            sums = sums_of_squares = full(0.0, models.dtype)
             for own in range(_TILES_PER_SUM):
                 moneyness, deviation = (
                     load(models, (first + own, 0)) - logs[index],
@@ -129,10 +132,25 @@ def mean_time_values(models: Reals, mean_forward: float, strikes: Vector, out: M
                 value = where(near > 0.0, value, value + 1.0) * minimum(forward * inverse, 1.0)
                 value += maximum((forward - pivot) * (sign * inverse) + sign * (pivot * inverse - 1), 0.0)
                 sums += value
-                squares += value * value
-            out[0, index] += strike * total(sums)
-            out[1, index] += strike * strike * total(squares)
-    out /= len(models) * TILE
+                sums_of_squares += value * value
+            means[index] += strike / paths * total(sums)
+            squares[index] += strike * strike / paths * total(sums_of_squares)
+
+
+@kernel
+def extrapolated(levels: Matrix, hurst: float) -> Vector:
+    """Remove the errors in steps^−(3H + ½) and, given a third level, in steps^−(5H + ½)."""
+    found = np.empty(levels.shape[1])
+    first, second = 1 / (2 ** (3 * hurst + 0.5) - 1), 1 / (2 ** (5 * hurst + 0.5) - 1)
+    for index in range(len(found)):
+        finest, next_finest = levels[0, index], levels[1, index]
+        value = finest + (finest - next_finest) * first
+        if len(levels) > 2:
+            value += (value - next_finest - (next_finest - levels[2, index]) * first) * second
+        # Far in a wing the levels disagree. Bend the correction smoothly there, so no price turns negative.
+        finest = max(finest, 1e-300)
+        found[index] = finest * 0.5 * math.exp(2 * value / finest - 1) if value <= 0.5 * finest else value
+    return found
 
 
 @kernel

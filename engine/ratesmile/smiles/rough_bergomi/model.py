@@ -141,13 +141,12 @@ class RoughBergomi(SingleRateModel):
         if formula != "conditional_mc" or not isinstance(alpha, Knots) or not self.kappa * self.hurst > 1e-6:
             return None
         moneyness, lower = (strikes + self.shift) / level, self.hurst * (1 - _HURST_STEP)
-        terms = (self.kappa, self.rho, alpha.at, expiry, moneyness, precision)
-        if (
-            min(level, moneyness.min()) <= 0
-            or (slopes := conditional.conditional_slopes(self.hurst, *terms)) is None
+        terms = conditional.SmileTerms(self.hurst, self.kappa, self.rho, alpha.at, expiry, precision)
+        if min(level, moneyness.min()) <= 0 or not (
+            slopes := conditional.conditional_slopes(terms, moneyness)
         ):
             return None
-        bumped = conditional.conditional_smile(lower, *terms).time_values
+        bumped = conditional.conditional_smile(terms._replace(hurst=lower), moneyness).time_values
         places = np.interp(slopes.times, alpha.times, np.arange(len(alpha.times)))
         hats = np.maximum(1 - np.abs(places[:, None] - np.arange(len(alpha.times))), 0.0)
         by_hurst = (slopes.time_values - bumped) / (self.hurst - lower)
@@ -173,9 +172,10 @@ class RoughBergomi(SingleRateModel):
         return float(np.sqrt(np.diff(edges) @ variances @ unit_rule(8)[1] / expiry))
 
     def _simulated(self, level: float, expiry: float, moneyness: Vector, precision: Precision) -> StripValues:
-        smile = conditional.conditional_smile(
-            self.hurst, self.kappa, self.rho, self.expected_vols, expiry, moneyness, precision
+        terms = conditional.SmileTerms(
+            self.hurst, self.kappa, self.rho, self.expected_vols, expiry, precision
         )
+        smile = conditional.conditional_smile(terms, moneyness)
         warnings = []
         if smile.own_weight > _GREATEST_OWN_WEIGHT:
             message = "at so high a kappa, the smile's own error may be several bp of normal vol"
