@@ -65,7 +65,7 @@ def test_lanes_select_compare_and_sum_like_numpy():
 def test_lanes_compile_to_vector_instructions():
     fresh = numba.njit(tabulate.py_func)
     ones = np.ones((1, TILE), np.float32)
-    fresh(ones, ones, np.empty((3, 1, TILE), np.float32))
+    fresh(ones, ones, np.empty((5, 1, TILE), np.float32))
     code = fresh.inspect_llvm(fresh.signatures[0])
     assert len(re.findall(rf"fmul contract <{TILE} x float>", code)) > 20
     assert not re.search(r"fmul[a-z ]* (float|double) ", code)
