@@ -25,6 +25,7 @@ from ratesmile.simulation.column_kernels import reverse_copies
 from ratesmile_service.routes import ROUTES
 from tests.device.books import BERMUDAN, CAP, model_of, on, request
 from tests.device.stand_in import NAME, StandIn
+from tests.pricing.test_slopes import Posted
 from tests.service.servers import ENVIRONMENT, PATIENCE, problem, wait_until
 from tests.specimens import MARKET, swaption
 
@@ -117,6 +118,14 @@ def test_requests_at_once_get_the_answers_that_they_get_alone(gpu, small_batches
     bodies = [request(seed=1), request("heston_lmm"), request(instruments=[BERMUDAN]), request(seed=2)]
     with ThreadPoolExecutor(len(bodies)) as pool:
         assert list(pool.map(ratesmile.price, bodies)) == list(map(ratesmile.price, bodies))
+
+
+@pytest.mark.slow
+def test_workers_that_get_copies_train_the_rule_while_the_paths_stay_on_this_card(gpu):
+    body, workers = request("rebonato_lmm", [BERMUDAN]), Posted()
+    with mock.patch.object(workers, "bind", wraps=workers.bind) as bind:
+        assert ratesmile.price(body, runtime=Runtime(workers=workers)) == ratesmile.price(body)
+    assert bind.called
 
 
 def test_a_short_request_passes_a_long_one_which_stops_when_cancelled(gpu, small_batches):
