@@ -13,6 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import models
 
+from ratesmile.base.arrays import Reals
 from ratesmile.device.arrays import THREADS
 from ratesmile.numerics import lanes, lanes_llvm, vector_math
 from ratesmile.numerics.jit import inline
@@ -148,8 +149,8 @@ def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any])
 
 
 @inline
-def _lane_rows(count: int, dtype: Any) -> Any:
-    rows = _take_rows(count, dtype)
+def _lane_rows(count: int, dtype: Any) -> Reals:
+    rows: Reals = _take_rows(count, dtype)
     for row in range(0 if _is_sizing() else count):
         store(rows, row, 0.0)
     return rows
