@@ -119,3 +119,16 @@ def test_a_callable_says_how_far_its_simulated_europeans_are_from_their_approxim
 def test_a_callable_whose_europeans_agree_has_no_gap_even_on_few_paths(specimen):
     book = [{"type": "bermudan_swaption", "exercises": DATES[:10], "end": 11, "strike": "atm"}]
     assert not pointers("approximation_gap", specimen.model, book, monte_carlo(2048))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "is_warned"),
+    [("hull_white", {}, True), ("heston_lmm", {"factors": 1}, True), ("heston_lmm", {}, False)],
+)
+def test_an_option_on_a_spread_warns_in_a_model_of_one_factor(name, changes, is_warned):
+    spread = {"type": "cms_spread_option", "expiry": 2, "long_tenor": 5, "short_tenor": 2, "strike": "atm"}
+    swap = {"type": "structured_swap", "start": 1, "end": 3, "period": 1}
+    coupons = ("max(cms(5Y) - cms(2Y), 0)", "cms(5Y) - cms(2Y)", "max(cms(5Y) - 3%, 0)")
+    book = [spread, spread | {"side": "rate"}, *(swap | {"coupon": each} for each in coupons)]
+    warned = pointers("one_factor", SPECIMENS[name].model | changes, book, monte_carlo(2048))
+    assert warned == (["/instruments/0", "/instruments/2"] if is_warned else [])

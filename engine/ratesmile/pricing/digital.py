@@ -19,7 +19,7 @@ from ratesmile.pricing.expected import (
     replicate,
     replications,
     simulated_rates,
-    warn_of_coarse_grid,
+    warn_of_bends,
 )
 from ratesmile.pricing.pricer import Context, Pricer
 from ratesmile.pricing.sampling import warn_of_sampling
@@ -133,7 +133,7 @@ class DigitalPricer(Pricer[DigitalContract]):
 
     def _details(self, index: int, notional: float) -> dict[str, Any]:
         periods, span = self.contracts[index].periods, self._spans[index]
-        warn_of_coarse_grid(self._coupons[span], self.pointers[index], self.context)
+        warn_of_bends(self._coupons[span], self.pointers[index], self.context)
         if self.context.model.can_simulate and not self._estimates:
             self._warn_of_smiles(index)
         annuities, prices = self._annuities[span], notional * self._values[span]

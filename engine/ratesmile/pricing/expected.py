@@ -19,6 +19,7 @@ from ratesmile.payoffs.piecewise import Puts, Replication, replication
 from ratesmile.payoffs.realised import Today, realised
 from ratesmile.pricing.cms.approximation import Demand, Group, Valued, approximate
 from ratesmile.pricing.cms.replication import PaidOptions
+from ratesmile.pricing.one_factor import warn_of_one_factor
 from ratesmile.pricing.pricer import Context
 from ratesmile.products.cms import DEFAULT_RATE_CAP
 from ratesmile.smiles.single_rate import Approximation
@@ -62,18 +63,18 @@ def simulated_rates(coupons: Sequence[PaidCoupon], values: Matrix, context: Cont
     return rates
 
 
-def warn_of_coarse_grid(coupons: Sequence[PaidCoupon], pointer: str, context: Context) -> None:
-    """Warn, as of a cap, where a coupon bends in a floating rate that is too short for the model's grid."""
+def warn_of_bends(coupons: Sequence[PaidCoupon], pointer: str, context: Context) -> None:
+    """Warn where a coupon bends in rates that the model is too coarse for, as of a cap or a spread option."""
     bends = [
         Expr(node)
         for node in walk(each.rate for each in coupons)
         if isinstance(node, Operation) and (node.code != SUM or node.is_bounded)
     ]
-    rates = (node for node in walk(bends) if isinstance(node, PeriodRate) and is_open(node.time))
-    if warning := next(
-        filter(None, (context.model.coarse_grid_warning(each.fixing.swap) for each in rates)), None
-    ):
+    rates = [node for node in walk(bends) if isinstance(node, Rate) and is_open(node.time)]
+    floating = (each.fixing.swap for each in rates if isinstance(each, PeriodRate))
+    if warning := next(filter(None, map(context.model.coarse_grid_warning, floating)), None):
         context.notices.add("coarse_grid", pointer, warning)
+    warn_of_one_factor((each.fixing for each in rates), pointer, context)
 
 
 class Replicated(NamedTuple):

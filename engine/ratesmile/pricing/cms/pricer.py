@@ -16,6 +16,7 @@ from ratesmile.payoffs.program import Estimands
 from ratesmile.pricing.cms.approximation import Demand, Group, approximate, is_sound
 from ratesmile.pricing.cms.details import cms_details
 from ratesmile.pricing.cms.payments import CmsPayments
+from ratesmile.pricing.one_factor import warn_of_one_factor
 from ratesmile.pricing.sampling import warn_of_sampling
 from ratesmile.pricing.weak_smiles import smile_error, smile_weakness
 from ratesmile.products.cms import CmsContract, Side
@@ -168,6 +169,7 @@ class CmsPricer(CmsPayments):
                 continue
             if warning := model.coarse_grid_warning(rates[-1].swap):
                 notices.add("coarse_grid", pointer, warning)
+            warn_of_one_factor(rates, pointer, self.context)
             lowest = model.lowest_rate_of(rates[0].swap)
             if len(rates) == 1 and not lowest < contract.strike < contract.rate_cap:
                 limit = f"the model keeps rates above {lowest + 0.0:.4%}"

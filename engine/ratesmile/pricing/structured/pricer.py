@@ -11,7 +11,7 @@ from ratesmile.base.errors import Unpriceable
 from ratesmile.payoffs.piecewise import Replication
 from ratesmile.pricing.bermudan import CallablePricer, Outcome
 from ratesmile.pricing.european_gaps import check_europeans, declare_europeans
-from ratesmile.pricing.expected import Replicated, replicate, replications, warn_of_coarse_grid
+from ratesmile.pricing.expected import Replicated, replicate, replications, warn_of_bends
 from ratesmile.pricing.pricer import Context
 from ratesmile.pricing.structured.simulated import CouponLegs, SimulatedTrade, principal_value
 from ratesmile.products.structured_contract import StructuredContract
@@ -92,7 +92,7 @@ class StructuredPricer(CallablePricer[StructuredContract]):
             change, price = sizes @ (found.at_half_cap - found.rates), funding - sizes @ found.rates
             self._check_rate_cap(index, float(change), np.array([[price]]), details["annuity"])
             return details | {"coupons": _coupons(contract, found.rates[:, None], runs)}
-        warn_of_coarse_grid(self._legs[index].coupons, self.pointers[index], self.context)
+        warn_of_bends(self._legs[index].coupons, self.pointers[index], self.context)
         trade = self._trades[index]
         if contract.dates:
             uncalled = float(trade.periods(self.estimates).sum(axis=0).mean())
