@@ -107,9 +107,9 @@ class Calibrator(ABC):
         found = {name: value for name, value in self.posted(fitted.values).items() if self.is_open(name)}
         return {**self.settled(), **found}
 
+    @abstractmethod
     def settled(self) -> dict[str, Any]:
         """The fields that no search moves."""
-        return dict(self.request.given)
 
     def is_open(self, name: str) -> bool:
         """Whether a field, or a name in the values such as "correlation/decay", is ours to set."""

@@ -1,6 +1,5 @@
 """A curve as the engine uses it: log discount factors at any time, interpolated between nodes."""
 
-import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -46,10 +45,6 @@ class DiscountCurve:
         if curve.is_smooth:
             set_gaps(nodes, True)
         return curve
-
-    @classmethod
-    def flat(cls, rate: float) -> "DiscountCurve":
-        return cls.through(np.ones(1), np.array([-rate]), known_until=math.inf)
 
     @property
     def is_smooth(self) -> bool:
