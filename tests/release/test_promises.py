@@ -4,19 +4,15 @@ It holds that release's OpenAPI file, its examples, a model of each type that it
 each of them, and its Python names, settings and flags.
 """
 
-import inspect
 import json
 import math
 from pathlib import Path
 
 import pytest
-import typer
 
-import ratesmile
-from ratesmile_service.cli import app
 from ratesmile_service.openapi import document
 from ratesmile_service.routes import ROUTES
-from ratesmile_service.settings import Settings
+from tests.release.record import interface, record
 from tests.release.schemas import breaks
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/answers.json"))
@@ -93,11 +89,21 @@ def test_a_narrower_document_is_noticed(schema, change):
 
 @each_release
 def test_every_released_name_argument_setting_and_flag_is_still_there(release):
-    released, commands = read(release / "interface.json"), typer.main.get_command(app).commands
+    released, now = read(release / "interface.json"), interface()
     for name, arguments in released["python"].items():
-        assert name in ratesmile.__all__
-        if arguments:
-            assert list(inspect.signature(getattr(ratesmile, name)).parameters)[: len(arguments)] == arguments
-    assert set(released["settings"]) <= set(Settings.model_fields)
+        assert now["python"][name][: len(arguments)] == arguments
+    assert set(released["settings"]) <= set(now["settings"])
     for name, flags in released["commands"].items():
-        assert set(flags) <= {flag for parameter in commands[name].params for flag in parameter.opts}
+        assert set(flags) <= set(now["commands"][name])
+
+
+@pytest.mark.slow
+def test_a_release_that_is_recorded_now_passes_these_tests(service, tmp_path):
+    record(release := tmp_path / "next", service)
+    answers = read(release / "answers.json")
+    assert {"examples/trades.csv", "fitted/hull_white.json", "fitted/sabr_cube.json"} <= answers.keys()
+    for name, saved in answers.items():
+        assert not saved["answer"].get("failed"), name
+        test_a_saved_request_gets_the_answer_that_it_got(service, release / name, **saved)
+    test_every_released_route_field_and_value_is_still_there(release)
+    test_every_released_name_argument_setting_and_flag_is_still_there(release)
