@@ -8,7 +8,7 @@ INSTALLED := .venv/.installed
 # The tests start Python many times, and without bytecode each start compiles the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-all lint bench openapi client-tools
+.PHONY: run test test-slow test-all lint bench openapi client-tools
 
 run: $(INSTALLED)
 	$(BIN)/ratesmile serve --port $(PORT)
@@ -16,8 +16,10 @@ run: $(INSTALLED)
 test: $(INSTALLED)
 	$(PYTEST) -m "not slow"
 
-test-all: test
+test-slow: $(INSTALLED)
 	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -197,6 +197,7 @@ def test_content_types_of_the_pages_do_not_come_from_the_system(service, monkeyp
     assert service.get("/workbench/main.js").headers["content-type"].startswith("text/javascript")
 
 
+@pytest.mark.slow
 def test_engine_runs_with_no_writable_cache(tmp_path):
     (tmp_path / "file").touch()
     code = f"import ratesmile; ratesmile.curve({CURVE_REQUEST})"
