@@ -169,6 +169,16 @@ class CallablePricer(Pricer[ContractT]):
     def exercise_chances(self, index: int) -> Vector:
         return self.outcomes[index].probabilities
 
+    def details(self, notionals: Sequence[float]) -> list[dict[str, Any]]:
+        return [
+            {} if index in self.failures else self._details(index, each)
+            for index, each in enumerate(notionals)
+        ]
+
+    @abstractmethod
+    def _details(self, index: int, notional: float) -> dict[str, Any]:
+        """The fields of one contract's result, beside its price."""
+
     def exercise_details(
         self, index: int, notional: float, annuity: float, without: float = 0.0
     ) -> dict[str, Any]:
@@ -203,12 +213,6 @@ class BermudanPricer(CallablePricer[BermudanContract]):
         if right is None:
             return Outcome(np.zeros((2, self.estimates.samples.shape[1])), np.zeros(dates))
         return right.read(self.estimates, dates)
-
-    def details(self, notionals: Sequence[float]) -> list[dict[str, Any]]:
-        return [
-            {} if index in self.failures else self._details(index, each)
-            for index, each in enumerate(notionals)
-        ]
 
     def _details(self, index: int, notional: float) -> dict[str, Any]:
         contract, right = self.contracts[index], self._rights[index]

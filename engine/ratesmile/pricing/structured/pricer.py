@@ -77,12 +77,6 @@ class StructuredPricer(CallablePricer[StructuredContract]):
     def outcome(self, index: int) -> Outcome:
         return self._trades[index].read(self.estimates)
 
-    def details(self, notionals: Sequence[float]) -> list[dict[str, Any]]:
-        return [
-            {} if index in self.failures else self._details(index, each)
-            for index, each in enumerate(notionals)
-        ]
-
     def _details(self, index: int, notional: float) -> dict[str, Any]:
         contract, sizes = self.contracts[index], self._legs[index].sizes(self.context)
         details: dict[str, Any] = {"annuity": float(sizes.sum())}
