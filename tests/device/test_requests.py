@@ -2,13 +2,15 @@
 
 import json
 import math
+from functools import partial
 from unittest import mock
 
+import numpy as np
 import pytest
 
 import ratesmile
 from ratesmile.models.catalogue import GRID_MODEL_TYPES
-from ratesmile.sensitivities import derivatives
+from ratesmile.sensitivities import derivatives, revaluation
 from ratesmile.simulation import adjoint, driver, gpu_sweeps, paired
 from tests.device.books import BERMUDAN, CAP, EVERY_STAGE, NOTE, answers, check_agrees, model_of, request
 from tests.products.test_every_product import PRODUCTS
@@ -77,9 +79,11 @@ def test_greeks_by_the_adjoint_and_scenarios(name, book):
 
 
 @slow
-def test_greeks_by_bumps():
+def test_greeks_by_bumps(monkeypatch):
+    """In double precision: in single, rounding over the bump moves a small vega by 0.02 of its error."""
+    monkeypatch.setattr(revaluation, "simulate_together", partial(paired.simulate_together, real=np.float64))
     with mock.patch.object(derivatives, "sweep_work", return_value=math.inf):
-        answer = check_agrees(ratesmile.risk, request("heston_lmm", [BERMUDAN]))
+        answer = check_agrees(ratesmile.risk, request("heston_lmm", [BERMUDAN, NOTE]))
     assert answer["simulated_greeks"]["method"] == "bumps"
 
 
