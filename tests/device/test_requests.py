@@ -87,6 +87,14 @@ def test_greeks_by_bumps(monkeypatch):
     assert answer["simulated_greeks"]["method"] == "bumps"
 
 
+@slow
+def test_the_greeks_of_a_book_that_takes_no_step():
+    body = request("heston_lmm", [swaption(0, 2, 0.03)]) | {"measures": ["delta", "vega"]}
+    cpu, gpu = answers(ratesmile.risk, body)
+    assert gpu["results"][0]["steps"] == 0 and gpu["simulated_greeks"]["sweeps"] == 1
+    assert gpu["total"]["parallel_delta"] == pytest.approx(cpu["total"]["parallel_delta"], rel=1e-6)
+
+
 def test_a_tape_that_is_too_short_grows(monkeypatch):
     body = request() | {"measures": ["delta", "vega"]}
     expected = ratesmile.risk(body)

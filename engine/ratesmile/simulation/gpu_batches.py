@@ -32,7 +32,8 @@ def batch_tiles(tile_bytes: float, path_work: float, runtime: Runtime) -> int:
     memory = find_card().memory_for(runtime)
     if not (fitting := int(_TILES_SHARE * memory / tile_bytes)):
         raise too_large(tile_bytes / _TILES_SHARE, memory)
-    return min(fitting, max(int(TURN_WORK / (TILE * path_work)), _FILLING_TILES), _MOST_TILES)
+    in_time = int(TURN_WORK / (TILE * max(path_work, 1.0)))  # a path with no step takes no work
+    return min(fitting, max(in_time, _FILLING_TILES), _MOST_TILES)
 
 
 def in_turns(
