@@ -69,11 +69,15 @@ def test_no_answer_depends_on_the_requests_before_it(function):
 
 def test_a_tick_builds_only_what_has_changed(monkeypatch):
     built = []
-    for owner, name in ((DatedTimeline, "par_swap"), (ParRecipe, "build"), (Surface, "through")):
+    for owner, name in ((DatedTimeline, "_par_swap"), (ParRecipe, "build"), (Surface, "through")):
         own = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *given, own=own, name=name: built.append(name) or own(*given))
     memo.forget_all()
-    for request, steps in ((REQUEST, {"par_swap", "build", "through"}), (REQUEST, set()), (MOVED, {"build"})):
+    for request, steps in (
+        (REQUEST, {"_par_swap", "build", "through"}),
+        (REQUEST, set()),
+        (MOVED, {"build"}),
+    ):
         built.clear()
         ratesmile.price(request)
         assert set(built) == steps
