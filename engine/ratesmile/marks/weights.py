@@ -29,6 +29,7 @@ from ratesmile.simulation.settings import BLOCK
 _BUMP = 0.02  # of a vol
 _PATH_SHARE = 8  # an error in the weights moves the tied price only by its product with the model's miss
 _MOST_BLOCKS = 30  # of periods, each of which is bumped
+_FARTHEST = 5.0  # in median distances from the median, over three deviations: a sample past it fades
 _CURVE_MOVES = (-0.012, -0.006, 0.006, 0.012)
 # Each of these counts against a miss of one period's vega, in units of a hedge's usual vega for a period.
 _TOTAL, _SMOOTHING, _RIDGE = 1e3, 0.15, 0.02
@@ -100,7 +101,20 @@ def solve_weights(vegas: Vegas, trade: int, rows: slice, hedges: Sequence[TieHed
     identity = np.eye(len(hedges))
     alike = [earlier.series == later.series for earlier, later in pairwise(hedges)]
     penalty = usual * np.vstack([_SMOOTHING * np.diff(identity, axis=0)[alike], _RIDGE * identity])
-    solver = np.linalg.pinv(np.vstack([given.mean(axis=2).T, penalty]))[:, : len(wanted)]
-    weights: Vector = solver @ wanted.mean(axis=1)
-    misses = wanted - np.einsum("hcs,h->cs", given, weights)
+    trust = _trust(wanted)
+    solver = np.linalg.pinv(np.vstack([(given * trust).mean(axis=2).T, penalty]))[:, : len(wanted)]
+    weights: Vector = solver @ (wanted * trust).mean(axis=1)
+    misses = trust * (wanted - np.einsum("hcs,h->cs", given, weights))
     return np.asarray(weights[:, None] + solver @ (misses - misses.mean(axis=1, keepdims=True)))
+
+
+def _trust(samples: Matrix) -> Vector:
+    """How much each sample counts, with a mean of 1. On so few paths, one that explodes could double a vega.
+
+    The little bias does no harm, since any weights give a tied price that is right where the model fits.
+    """
+    distances = np.linalg.norm(samples - np.median(samples, axis=1, keepdims=True), axis=0)
+    if not (reach := _FARTHEST * np.median(distances)):
+        return np.ones(len(distances))
+    trust = (reach / np.maximum(distances, reach)) ** 2
+    return np.asarray(trust / trust.mean())
