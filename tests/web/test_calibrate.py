@@ -53,7 +53,6 @@ def test_dropped_files_are_fitted_and_the_fit_carries_over(bench):
     assert risk["quotes"] == [quote for quote, fitted in pairs if fitted["used"]]
 
 
-@pytest.mark.slow
 def test_the_heat_map_is_walked_by_the_arrow_keys(bench):
     bench.show("Calibrate")
     bench.field("Model").select_option(label="SABR cube")
@@ -66,7 +65,6 @@ def test_the_heat_map_is_walked_by_the_arrow_keys(bench):
     bench.expect(bench.view.get_by_role("heading", name="7Y × 3Y smile")).to_be_visible()
 
 
-@pytest.mark.slow
 def test_fits_are_ranked_on_the_same_quotes(bench):
     bench.show("Calibrate")
     bench.field("Grid end").fill("10Y")

@@ -126,7 +126,6 @@ def test_files_that_are_no_tables_change_nothing(bench):
     bench.expect(bench.summary).to_contain_text("Made-up market")
 
 
-@pytest.mark.slow
 def test_a_second_curve_is_the_projection_curve_only_if_its_name_says_so(bench):
     bench.drop(("ois.csv", CURVE), ("other.csv", CURVE), ("projection.csv", CURVE.replace("3.", "4.")))
     bench.expect(bench.notice).to_contain_text("other.csv was not read")

@@ -71,7 +71,6 @@ def test_a_later_or_damaged_workspace_changes_nothing(bench):
     bench.expect(bench.summary).to_contain_text("Made-up market")
 
 
-@pytest.mark.slow
 def test_two_tabs_share_one_workspace(bench):
     other = bench.page.context.new_page()
     other.goto(bench.home)
