@@ -124,21 +124,15 @@ def _set_times(period: np.void, tables: Indices, start: int, end: int, rules: Ru
 
 
 @inline
-def _set_floating(
-    leg: NDArray[np.void], tables: Indices, months: Indices, span: Days, period: Period, rules: Rules
-) -> int:
+def _set_floating(leg: NDArray[np.void], tables: Indices, dates: Indices, rules: Rules) -> int:
     """Write a leg's periods, and count them."""
-    dates = _period_ends(tables, months, span, period)
     for index in range(len(dates) - 1):
         _set_times(leg[index], tables, dates[index], dates[index + 1], rules)
     return len(dates) - 1
 
 
 @inline
-def _set_fixed(
-    leg: NDArray[np.void], tables: Indices, months: Indices, span: Days, period: Period, rules: Rules
-) -> int:
-    dates = _period_ends(tables, months, span, period)
+def _set_fixed(leg: NDArray[np.void], tables: Indices, months: Indices, dates: Indices, rules: Rules) -> int:
     for index in range(len(dates) - 1):
         _set_times(leg[index], tables, dates[index], dates[index + 1], rules)
         leg[index]["accrual"] = _accrual(months, dates[index], dates[index + 1], rules[2])
@@ -152,9 +146,11 @@ def swap_legs(
     """The floating and the fixed leg, with nothing fixed or paid yet."""
     floating = np.zeros(_most_periods(span[0], span[1], floating_period), FLOATING_PERIOD)
     fixed = np.zeros(_most_periods(span[0], span[1], fixed_period), FIXED_PERIOD)
+    dates = _period_ends(tables, months, span, floating_period)
+    fixed_dates = _period_ends(tables, months, span, fixed_period)
     return (
-        floating[: _set_floating(floating, tables, months, span, floating_period, rules)].copy(),
-        fixed[: _set_fixed(fixed, tables, months, span, fixed_period, rules)].copy(),
+        floating[: _set_floating(floating, tables, dates, rules)].copy(),
+        fixed[: _set_fixed(fixed, tables, months, fixed_dates, rules)].copy(),
     )
 
 
@@ -174,8 +170,8 @@ def batch_legs(
     firsts = np.zeros((len(terms) + 1, 2), np.int64)
     for swap, row in enumerate(terms):
         span, at, fixed_at = (row[0], row[1], row[2], 0, False), firsts[swap, 0], firsts[swap, 1]
-        firsts[swap + 1, 0] = at + _set_floating(floating[at:], tables, months, span, (row[3], 0), rules)
-        firsts[swap + 1, 1] = fixed_at + _set_fixed(
-            fixed[fixed_at:], tables, months, span, (row[4], 0), rules
-        )
+        dates = _period_ends(tables, months, span, (row[3], 0))
+        fixed_dates = _period_ends(tables, months, span, (row[4], 0))
+        firsts[swap + 1, 0] = at + _set_floating(floating[at:], tables, dates, rules)
+        firsts[swap + 1, 1] = fixed_at + _set_fixed(fixed[fixed_at:], tables, months, fixed_dates, rules)
     return floating[: firsts[-1, 0]].copy(), fixed[: firsts[-1, 1]].copy(), firsts
