@@ -50,6 +50,14 @@ def test_without_vol_of_vol_it_is_black(kappa):
     )
 
 
+@pytest.mark.parametrize("alpha", [1.8, 2])
+def test_at_a_huge_deviation_a_call_is_worth_the_forward(alpha):
+    """The paths' mean forward is then far below today's, and is scaled back up."""
+    model = MODEL | {"alpha": alpha, "rho": -1, "kappa": 0.01}
+    calls = [point.call for point in smile(model, 50, [0.037, 0.05]).results]
+    assert calls == pytest.approx([0.037, 0.037], rel=0.01)
+
+
 def test_at_a_tiny_expiry_the_skew_is_the_first_order_one():
     strikes = [0.037 * (1 - 2e-5), 0.037 * (1 + 2e-5)]
     exact, first_order = (

@@ -115,9 +115,9 @@ def mean_time_values(
             store(forwards, own, exp(load(models, (first + own, 0))))
             store(inverses, own, 1.0 / load(models, (first + own, 1)))
         for index in range(len(strikes)):
-            strike, inverse = strikes[index], min(1 / scaled[index], 1e30)
+            strike, inverse = strikes[index], min(1 / scaled[index], 1e38)
             sign = 1.0 if strike >= 1 else -1.0
-            pivot = 1.0 if strike > 0.5 else 0.0  # less 1, a forward keeps its digits near the money
+            pivot = 1.0 if scaled[index] > 0.5 else 0.0  # less 1, a forward keeps its digits near the money
             sums = sums_of_squares = full(0.0, models.dtype)
             for own in range(_TILES_PER_SUM):
                 moneyness, deviation = (
