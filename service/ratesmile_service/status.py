@@ -19,6 +19,9 @@ class Info(Answer):
     threads: int = doc("The threads that compute in this process.", "count", 8)
     cluster: bool = doc("Whether long work runs on a Dask cluster.", NO_UNIT, False)
     gpu: str | None = doc(
-        "The card that a Monte Carlo method can ask for, or null if there is none.", NO_UNIT, "NVIDIA H100"
+        "The card that a Monte Carlo method can ask for, or null if there is none.",
+        NO_UNIT,
+        "NVIDIA H100",
+        default=None,  # so that the client can read an older service
     )
     limits: ServiceLimits = doc("The limits in force.", NO_UNIT, {"max_items": 100_000})

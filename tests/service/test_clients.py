@@ -88,6 +88,12 @@ def test_client_raises_the_library_s_errors(client, on_progress):
         client.curve(b"{", on_progress=on_progress)
 
 
+def test_client_reads_the_info_of_a_service_that_knows_no_gpu(service):
+    older = service.get("/v1/info").json()
+    del older["gpu"], older["limits"]["max_gpu_memory_bytes"]
+    assert answering(200, json.dumps(older), "application/json").info().gpu is None
+
+
 def test_client_sends_its_key():
     with running(api_key="k") as (_, server):
         with Client(server.url, api_key="k", trust_env=False) as client:
