@@ -35,7 +35,6 @@ def run_operations(operations: Operations, table: Reals) -> None:
     for tile in range(len(table)):
         for step in range(len(codes)):
             code, a, b, out = codes[step, 0], codes[step, 1], codes[step, 2], codes[step, 3]
-            # A helper that branched would count references to its arrays, which costs more than all the rest.
             x = load(registers, -1 - a) if a < 0 else load(table, (tile, a))
             y = load(registers, -1 - b) if b < 0 else load(table, (tile, b))
             x, y = x * numbers[step, 0] + numbers[step, 1], y * numbers[step, 2] + numbers[step, 3]

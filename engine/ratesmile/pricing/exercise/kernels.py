@@ -102,7 +102,7 @@ def swap_value(paths: Reals, columns: Indices, swap: int, strike: float) -> Lane
 
 @inline
 def optional_column(paths: Reals, column: int, otherwise: float) -> Lanes:
-    """A column, or this value where there is none. A branch here would count references to `paths`."""
+    """A column, or this value where there is none."""
     return where(full(column, paths.dtype) < 0.0, otherwise, load(paths, column * (column > 0)))
 
 
