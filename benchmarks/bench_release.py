@@ -17,6 +17,7 @@ from tests.specimens import MARKET, SPECIMENS, swaption
 SIMULATED = {"method": {"type": "monte_carlo"}}
 DELTA = {"measures": ["delta"]}
 MODELS = [name for name in SPECIMENS if name != "hull_white"]  # the five that it had
+NEWER_FIELDS = {"alpha_curve"}
 SWAPS = [(expiry, tenor) for expiry in range(1, 11) for tenor in range(1, 12 - expiry)]
 SMILES = [swaption(*swap, f"atm{offset:+}bp") for swap in SWAPS for offset in range(-200, 201, 50)]
 EUROPEANS = [swaption(*SWAPS[n % len(SWAPS)], 0.03 + n / 3000) for n in range(60)]
@@ -66,6 +67,7 @@ def figures(then: Timer) -> Iterator[Figure]:
         request = simulated | {"instruments": [CALLABLE_CMS]}
         yield gain(then, f"{name}: a 5Y callable CMS", "price", request, rounds=3)
         request = fitted(day, name, 30)[0] | {"instruments": [bermudan(30)]}
+        request["model"] = request["model"].model_dump(mode="json", exclude_unset=True, exclude=NEWER_FIELDS)
         yield gain(then, f"{name}: a 30Y Bermudan, fitted", "price", request, rounds=1)
 
 

@@ -46,14 +46,10 @@ def first_release() -> Iterator[Timer | None]:
             assert child.stdout.readline().startswith(folder)
 
             def seconds(function: str, request: dict) -> float:
-                print(json.dumps([function, request], default=_plain), file=child.stdin, flush=True)
+                print(json.dumps([function, request]), file=child.stdin, flush=True)
                 return float(child.stdout.readline())
 
             yield seconds
-
-
-def _plain(model):
-    return model.model_dump(mode="json", exclude_unset=True)
 
 
 def _serve() -> None:

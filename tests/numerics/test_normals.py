@@ -30,7 +30,7 @@ def test_scrambled_points_stay_stratified():
 def test_bridged_and_pseudo_random_normals_are_independent_and_standard():
     times = np.cumsum(np.r_[0, np.random.default_rng(0).uniform(0.01, 0.5, 90)])
     plan = bridge_plan(times, np.repeat([6, 4, 2], 30), np.array([1, 1, 0.1, 0.1, 1e-9, 1e-9]))
-    assert (plan.dimensions >= 0).sum() == MAX_DIMENSIONS < len(plan.dimensions)
+    assert len(plan.sobol_slots) == MAX_DIMENSIONS < plan.slots
     tiles = np.arange(512)
     normals = np.empty((len(tiles), plan.offsets[-1], TILE), np.float32)
     draw_normals(plan, stream_key(1, 0), tiles % 16, tiles // 16, normals)
@@ -38,7 +38,7 @@ def test_bridged_and_pseudo_random_normals_are_independent_and_standard():
     # High Sobol dimensions pair badly now and then, so this bound is wider than for independent draws.
     assert np.abs(paths.T @ paths / len(paths) - np.eye(paths.shape[1])).max() < 8 / np.sqrt(len(paths))
     assert np.abs(paths.mean(axis=0)).max() < 4.5 / np.sqrt(len(paths))
-    assert stats.kstest(paths[::7, plan.dimensions < 0].ravel(), "norm").pvalue > 0.001
+    assert stats.kstest(paths[::7, plan.random_slots].ravel(), "norm").pvalue > 0.001
     ends = paths[:, plan.offsets[:-1]] @ np.sqrt(np.diff(times) / times[-1])
     assert abs(ends.mean()) < 0.02 / np.sqrt(len(paths))
 

@@ -84,7 +84,8 @@ class Simulated:
                 for own, held in zip(stage._entries, leader._entries, strict=True):
                     own.layout.strikes[:] = held.layout.strikes
         means = np.zeros((SCRAMBLINGS, sheet.columns))
-        for scramblings, normals, leaders in first.batches(VALUATION, range(estimates.paths // BLOCK)):
+        for scramblings, normals in first.draws(VALUATION, range(estimates.paths // BLOCK)):
+            first.evolve(normals, leaders := first.empty_table())
             source.evolve(normals, table := np.zeros((len(normals), sheet.columns, leaders.shape[2])))
             for stage, leader in zip(sheet.stages(), base.stages(), strict=True):
                 leader.fill(normals, leaders)

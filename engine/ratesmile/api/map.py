@@ -113,16 +113,17 @@ def _mapped(
     if warning := grid.short_rate_warning(swap):
         notices.add("coarse_grid", pointer, warning)
     fixing, rate, value = Fixing(swap, expiry.time), grid.swap_rate(swap), market.value(swap)
-    mapped = model.checked_map(fixing, mapping)
     strikes = value.forward + smile_reach(expiry.time) * np.array([-1.0, 0.0, 1.0])
     strip, method = (
         Strip(fixing, value.forward, strikes, pointer),
         Approximation(type="approximation", mapping=mapping, precision="low"),
     )
     (priced,) = model.price_strips([strip], method, runtime, notices)
-    error = (
-        math.inf if isinstance(priced, Unpriceable) else smile_error(model, strip, priced, method, runtime)
-    )
+    if isinstance(priced, Unpriceable):
+        mapped, error = model.checked_map(fixing, mapping), math.inf
+    else:
+        assert priced.mapped is not None
+        mapped, error = priced.mapped, smile_error(model, strip, priced, method, runtime)
     if caveat := smile_weakness(error, expiry.time):
         notices.add(caveat.code, pointer, caveat.message)
     return MappedSwap(

@@ -23,7 +23,8 @@ _MIXERS = (np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB))
 
 class NormalPlan(NamedTuple):
     offsets: Indices  # (steps + 1,)
-    dimensions: Indices  # (slots,) the Sobol dimension that fills each slot, or −1
+    sobol_slots: Indices  # the slot that each Sobol dimension fills
+    random_slots: Indices  # the others
     # A bridge splits an interval by rotating its normal, in the slot of its first step, with a fresh one.
     split_slots: Indices  # (splits, 2)
     split_shares: Matrix  # (splits, 2) the square roots of each half's share of the interval
@@ -31,6 +32,10 @@ class NormalPlan(NamedTuple):
     clock: Clock
     clocked_drivers: Indices  # their bridges are on the clock, and are not among the splits above
     clocked_splits: Indices  # (steps − 1, 2) the first step of each half
+
+    @property
+    def slots(self) -> int:
+        return len(self.sobol_slots) + len(self.random_slots)
 
 
 def bridge_plan(
@@ -45,17 +50,25 @@ def bridge_plan(
     offsets = np.concatenate([[0], np.cumsum(drivers)]).astype(np.int64)
     variances, slots, shares, owners = _bridges(times, offsets, importance)
     leading = np.argsort(-variances, kind="stable")[:MAX_DIMENSIONS]
-    dimensions = np.full(offsets[-1], -1)
-    dimensions[leading] = np.arange(len(leading))
+    is_sobol = np.zeros(offsets[-1], bool)
+    is_sobol[leading] = True
     # A driver whose total gets no Sobol point gets none at all, and needs no bridge.
-    needed = dimensions[owners] >= 0
+    needed = is_sobol[owners]
     clock = clock or calendar_clock()
     lasting = np.arange(drivers[-1] if len(drivers) and 0 <= clock.driver < drivers[-1] else 0)
-    clocked = lasting[(dimensions[lasting] >= 0) & (lasting != clock.driver)]
+    clocked = lasting[is_sobol[lasting] & (lasting != clock.driver)]
     needed &= ~np.isin(owners, clocked)
     splits = np.searchsorted(offsets, slots[owners == 0])
     return NormalPlan(
-        offsets, dimensions, slots[needed], shares[needed], sobol_table(), clock, clocked, splits
+        offsets,
+        leading,
+        np.flatnonzero(~is_sobol),
+        slots[needed],
+        shares[needed],
+        sobol_table(),
+        clock,
+        clocked,
+        splits,
     )
 
 
@@ -139,16 +152,15 @@ def draw_normals(plan: NormalPlan, key: np.uint64, scramblings: Indices, tiles: 
     for index in range(len(tiles)):
         normals = out[index]
         scrambling_key, path_key = _mix(key, 2 * scramblings[index]), _mix(key, 2 * scramblings[index] + 1)
+        for dimension in range(len(plan.sobol_slots)):
+            bits = sobol_bits(plan.sobol, dimension, tiles[index], _mix(scrambling_key, dimension))
+            store(normals, plan.sobol_slots[dimension], normal_from_bits(bits))
         a, b = _mix_lanes(_mix(path_key, 2 * tiles[index]))  # a xoshiro128++ state for each path
         c, d = _mix_lanes(_mix(path_key, 2 * tiles[index] + 1))
-        for slot in range(len(plan.dimensions)):
-            dimension = plan.dimensions[slot]
-            if dimension >= 0:
-                bits = sobol_bits(plan.sobol, dimension, tiles[index], _mix(scrambling_key, dimension))
-            else:
-                bits = (((a + d) << 7) | ((a + d) >> 25)) + a
-                c, d = c ^ a, d ^ b
-                a, b, c, d = a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21)
+        for slot in plan.random_slots:
+            bits = (((a + d) << 7) | ((a + d) >> 25)) + a
+            c, d = c ^ a, d ^ b
+            a, b, c, d = a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21)
             store(normals, slot, normal_from_bits(bits))
         for split in range(len(plan.split_slots)):
             left, right = plan.split_slots[split, 0], plan.split_slots[split, 1]

@@ -64,7 +64,7 @@ class Batch:
 
     def normals(self, source: PathSource) -> Reals:
         turn, key = self.turn, stream_key(source.seed, VALUATION)
-        normals: Reals = turn.empty((self.tiles, len(source.normals.dimensions), TILE), np.float32)
+        normals: Reals = turn.empty((self.tiles, source.normals.slots, TILE), np.float32)
         draw_normals(source.normals, key, turn.upload(self._scramblings), turn.upload(self._places), normals)
         return normals
 

@@ -22,7 +22,7 @@ SCRAMBLINGS = 16  # independent sets of points, whose spread gives the standard 
 TILES_PER_BLOCK = BLOCK // TILE
 VALUATION = 0  # the purpose of the paths that prices come from; each other purpose has its own normals
 
-_BATCH_BYTES = 4e6  # stays in cache, yet makes each kernel call long beside its overhead
+_BATCH_BYTES = 2e6  # stays in cache, yet makes each kernel call long beside its overhead
 
 
 class PathSource:
@@ -80,7 +80,7 @@ class PathSource:
     @property
     def work(self) -> float:
         """The work of drawing and evolving one path."""
-        return self.evolver.work + 2 * len(self.normals.dimensions) + self.row_work
+        return self.evolver.work + 2 * self.normals.slots + self.row_work
 
     @property
     def row_work(self) -> float:
@@ -94,17 +94,10 @@ class PathSource:
     @property
     def tile_bytes(self) -> float:
         """The memory of one tile's normals and table."""
-        return TILE * 4.0 * (len(self.normals.dimensions) + self.columns + 1)
+        return TILE * 4.0 * (self.normals.slots + self.columns + 1)
 
     def empty_table(self) -> Reals:
         return aligned_empty((self.batch_tiles(), self.columns, TILE), self.real)
-
-    def batches(self, purpose: int, blocks: range) -> Iterator[tuple[Indices, Reals, Reals]]:
-        """Each batch's scramblings (tiles,), normals and table. The next batch overwrites the arrays."""
-        table = self.empty_table()
-        for scramblings, normals in self.draws(purpose, blocks):
-            self.evolve(normals, table)
-            yield scramblings, normals, table
 
     def evolve(self, normals: Reals, table: Reals) -> None:
         """Write the sheet's rows, accounts and volatilities."""
@@ -151,7 +144,7 @@ class PathSource:
     ) -> Iterator[tuple[Indices, Reals]]:
         """Scramblings and normals, `size` tiles at a time, for each tile `tiles[i]` of `scramblings[i]`."""
         key = stream_key(self.seed, purpose)
-        normals = aligned_empty((size, len(self.normals.dimensions), TILE), np.float32)
+        normals = aligned_empty((size, self.normals.slots, TILE), np.float32)
         for first in range(0, len(tiles), size):
             batch = slice(first, first + size)
             draw_normals(self.normals, key, scramblings[batch], tiles[batch], normals)
@@ -189,7 +182,7 @@ def _last_bonds(rows: list[Row], ends: Indices, steps: Steps) -> Indices:
         assert not len(row.bonds) or row.bonds[0] >= steps.periods[step], (
             "a row holds a bond that has matured"
         )
-        last[step] = max(last[step], row.bonds.max(initial=0))
+        last[step] = max(last[step], row.bonds[-1] if len(row.bonds) else 0)
     return last
 
 

@@ -92,7 +92,7 @@ class Sheet:
 
     def row(self, time: float, weights: Vector) -> Control:
         """`weights` (periods + 1,) times the deflated bonds at `time`. Its cash flows must not be earlier."""
-        bonds = np.flatnonzero(weights)
+        bonds = weights.nonzero()[0]
         held = weights[bonds]
         key = (time, bonds.tobytes(), held.tobytes())
         if key not in self._known_rows:

@@ -145,7 +145,10 @@ def _gram(rows: Reals) -> Matrix:
 
 
 def _total(grams: list[Matrix]) -> Matrix:
-    return np.asarray(np.add.reduce(grams, dtype=float))
+    total = np.zeros(grams[0].shape)
+    for gram in grams:
+        total += gram
+    return total
 
 
 def _least_squares(gram: Matrix, least_square: Vector | float, ridge: float) -> Vector:

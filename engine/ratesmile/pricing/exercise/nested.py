@@ -117,7 +117,7 @@ def _prepared(
     source = PathSource(sheet, priced.steps, priced.evolver, priced.seed, priced.real, priced.normals)
     work = source.work + sum(stage.finish(source, runtime) for stage in sheet.stages())
     work += hedging_work(problem.basis, layout)
-    runtime.charge(count * work, 8.0 * count * len(source.normals.dimensions), "/method/upper_bound")
+    runtime.charge(count * work, 8.0 * count * source.normals.slots, "/method/upper_bound")
     tiles: list[Reals] = []
     for _, normals in source.draws(_OUTER, range(1)):
         if len(tiles) * TILE < count:

@@ -44,10 +44,11 @@ def _follows_the_first(state: Matrix, low: float, high: float) -> Flags:
 
     The paths never leave that function's graph, so a fit would be arbitrary off it, where any bump lands.
     """
-    follows, inner = np.zeros(len(state), bool), state[:, (low < state[0]) & (state[0] < high)]
+    follows, inner = np.zeros(len(state), bool), state.compress((low < state[0]) & (state[0] < high), axis=1)
     if inner.shape[1] >= TILE and np.isfinite(inner).all():
-        powers = np.vander((2 * inner[0] - low - high) / (high - low), 4)
-        others = inner[1:].T - inner[1:].mean(axis=1)
-        misses = others - powers @ np.linalg.lstsq(powers.T @ powers, powers.T @ others)[0]
-        follows[1:] = np.linalg.norm(misses, axis=0) < _OWN_SHARE * np.linalg.norm(others, axis=0)
+        x = (2 * inner[0] - low - high) / (high - low)
+        powers, others = np.array([np.ones(len(x)), x, x * x, x * x * x]), inner[1:] - inner[1:, :1]
+        shared, squares = powers @ others.T, np.vecdot(others, others)
+        explained = np.vecdot(shared, np.linalg.lstsq(powers @ powers.T, shared)[0], axis=0)
+        follows[1:] = squares - explained < _OWN_SHARE**2 * (squares - shared[0] ** 2 / len(x))
     return follows

@@ -54,7 +54,7 @@ def train(
     problems: Sequence[tuple[StoppingProblem, ProblemColumns]], source: PathSource, runtime: Runtime
 ) -> list[Policy]:
     """A policy for each problem, on the steps, model and seed of `source`."""
-    path_work = source.evolver.work + 2 * len(source.normals.dimensions)
+    path_work = source.evolver.work + 2 * source.normals.slots
     works = [BLOCKS * BLOCK * (path_work + _fitting_work(each.basis, layout)) for each, layout in problems]
     runtime.limits.check("max_work", runtime.work + sum(works), "units of work", "/instruments")
     policies: list[Policy] = []
@@ -96,12 +96,16 @@ def _training_run(problem: StoppingProblem, work: float, source: PathSource, run
 
 def stored_block(training: TrainingRun, block: int) -> Reals:
     stored = aligned_empty((TILES_PER_BLOCK, len(training.kept), TILE), training.source.real)
-    filled = 0
-    for _, normals, table in training.source.batches(TRAINING, range(block, block + 1)):
+    source, filled = training.source, 0
+    table = source.empty_table() if len(training.kept) < source.columns else None
+    for _, normals in source.draws(TRAINING, range(block, block + 1)):
+        out, filled = stored[filled : filled + len(normals)], filled + len(normals)
+        whole = out if table is None else table
+        source.evolve(normals, whole)
         for stage in training.stages:
-            stage.fill(normals, table)
-        table.take(training.kept, axis=1, out=stored[filled : filled + len(table)], mode="clip")
-        filled += len(table)
+            stage.fill(normals, whole)
+        if table is not None:
+            table.take(training.kept, axis=1, out=out, mode="clip")
     return stored
 
 
