@@ -1,5 +1,6 @@
-"""A 10-year annual Bermudan at the money: against NumPy, the upper bound's cost, and memory."""
+"""A 10-year annual Bermudan at the money: against NumPy, the upper bound's cost, threads and memory."""
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,12 +14,12 @@ END, PATHS = 10, 65_536
 BERMUDAN = {"type": "bermudan_swaption", "exercises": [*range(1, END)], "end": END, "strike": FORWARD}
 
 
-def ours(paths=PATHS, **method):
+def ours(paths=PATHS, workers=1, **method):
     request = SETTING | {
         "instruments": [BERMUDAN],
         "method": {"type": "monte_carlo", "paths": paths, **method},
     }
-    return ratesmile.price(request, runtime=threads()).results[0]
+    return ratesmile.price(request, runtime=threads(workers)).results[0]
 
 
 def plain(paths):
@@ -44,5 +45,7 @@ def measure() -> Iterator[Figure]:
     yield Figure("Both bounds against the lower alone", both / lower, at_most=3)
     gap = np.mean([each.upper_bound / each.price - 1 for each in results])
     yield Figure("The rough payer's gap", 100 * gap, unit="%", at_most=1.25)
+    one, two = race(ours, lambda: ours(workers=2), rounds=20, clock=time.perf_counter)
+    yield Figure("Two threads against one", one / two, at_least=1.8, detail=f"{two:.2f} s")
     small, large = (peak_memory(ours, count) for count in (PATHS, 10 * PATHS))
     yield Figure("Memory at ten times the paths", large / small, at_most=1.1, detail=f"{large / 1e6:.0f} MB")

@@ -35,7 +35,7 @@ class Case(NamedTuple):
 
 
 CASES = (
-    Case("40 quarterly forwards, 3 factors", 40, 0.25, 3, 20),
+    Case("40 quarterly forwards, 3 factors", 40, 0.25, 3, 30),
     Case("20 annual forwards, full rank", 20, 1.0, 20, 8),
 )
 

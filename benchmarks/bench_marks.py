@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -114,7 +115,7 @@ def greeks_between_models(desk) -> Iterator[Figure]:
     yield Figure("vega against moving the cube", miss, "%", at_most=3)
 
 
-def whole_book(desk) -> Iterator[Figure]:
+def whole_book(desk, day) -> Iterator[Figure]:
     rng = np.random.default_rng(1)
     book = [
         {"type": "swaption", "expiry": f"{rng.integers(3, 240)}M", "tenor": f"{rng.integers(1, 31)}Y"}
@@ -132,10 +133,10 @@ def whole_book(desk) -> Iterator[Figure]:
         "delta and vega of 290 trades", risk / price, "tied prices", at_most=3, detail=f"{risk:.1f} s"
     )
 
-    today = desk.market | {"valuation_date": "2024-06-10"}
+    today, tomorrow = day.dated_market(), date.fromisoformat(day.date) + timedelta(days=1)
     before = {"market": today, "model": request["model"], "cube": desk.cube}
-    curve = desk.market["curve"] | {"values": [value + 5 * BP for value in desk.market["curve"]["values"]]}
-    market = desk.market | {"valuation_date": "2024-06-11", "curve": curve}
+    curve = today["curve"] | {"values": [value + 5 * BP for value in today["curve"]["values"]]}
+    market = today | {"valuation_date": tomorrow.isoformat(), "curve": curve}
     days = {"before": before, "after": before | {"market": market, "cube": desk.cube_moved(BP)}}
     parts = ratesmile.pnl_explain(days | {"instruments": book, "explain": "greeks"}).total.by_greeks
     sizes = np.abs([parts.delta, parts.gamma, parts.vega, parts.theta]).sum()
@@ -143,9 +144,9 @@ def whole_book(desk) -> Iterator[Figure]:
 
 
 def measure() -> Iterator[Figure]:
-    desk = Desk(best_days().usd)
+    desk = Desk(day := best_days().usd)
     yield from greeks_between_models(desk)
-    yield from whole_book(desk)
+    yield from whole_book(desk, day)
     for end in (10, 30):
         for name in GRID_MODEL_TYPES:
             yield from one_bermudan(desk, name, end)

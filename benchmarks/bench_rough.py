@@ -59,7 +59,7 @@ def smiles() -> Iterator[Figure]:
     detail = (
         f"{1e3 * ours:.0f} ms with maps, vols and results; NumPy {1e3 * theirs:.0f} ms for the prices alone"
     )
-    yield Figure("55 smiles of nine strikes, against NumPy", theirs / ours, at_least=8, detail=detail)
+    yield Figure("55 smiles of nine strikes, against NumPy", theirs / ours, at_least=15, detail=detail)
 
 
 def full_model() -> Iterator[Figure]:

@@ -125,3 +125,9 @@ def test_a_bad_parameter_is_refused_at_its_field(change, pointer):
     with pytest.raises(ratesmile.InvalidInput) as refusal:
         smile(MODEL | change)
     assert [error.pointer for error in refusal.value.errors] == [pointer]
+
+
+@pytest.mark.parametrize(("alpha", "is_warned"), [(0.2, False), (1.0, True), (3.0, True)])
+def test_a_variance_too_high_for_the_paths_is_warned_of(alpha, is_warned):
+    answer = smile(MODEL | {"alpha": alpha, "rho": -1, "kappa": 0.01}, expiry=50)
+    assert any("miss the rate's mean" in each.message for each in answer.warnings) == is_warned

@@ -152,23 +152,37 @@ class Runtime:
 
     def _in_order(self, start: Callable[[int], Future[Result]], count: int) -> Iterator[Result]:
         futures: dict[int, Future[Result]] = {}
-        started = 0
-        try:
-            for wanted in range(count):
+        lock, started = threading.RLock(), 0
+
+        def top_up(_: object = None) -> list[Future[Result]]:
+            """Start what is due, and give all that run. A worker calls it too, so it never idles."""
+            nonlocal started
+            with lock:
                 while True:
-                    self.check_cancelled()
                     width = self.workers.width  # a cluster grows and shrinks
                     running = [future for future in futures.values() if not future.done()]
                     # Finished results wait for their turn, so bound them too.
-                    while started < count and len(running) < width and len(futures) < 4 * width:
-                        futures[started] = start(started)
-                        running.append(futures[started])
-                        started += 1
+                    is_due = started < count and len(running) < width and len(futures) < 4 * width
+                    if not is_due or self.cancelled.is_set():
+                        return running
+                    futures[started] = future = start(started)
+                    started += 1
+                    future.add_done_callback(top_up)
+
+        try:
+            for wanted in range(count):
+                while True:
+                    running = top_up()
+                    self.check_cancelled()
                     if futures[wanted].done():
                         break
                     wait(running, _CANCEL_POLL_SECONDS, FIRST_COMPLETED)
-                yield futures.pop(wanted).result()
+                with lock:
+                    done = futures.pop(wanted)
+                yield done.result()
         finally:
+            with lock:
+                started = count
             for future in futures.values():
                 future.cancel()
 

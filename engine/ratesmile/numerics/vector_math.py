@@ -1,4 +1,4 @@
-"""Branch-free elementary functions on lanes, in single or double precision.
+"""Elementary functions on lanes, in single or double precision.
 
 A lone polynomial is a Chebyshev interpolant, made at import from the function that it stands for.
 """
@@ -34,6 +34,7 @@ _LOG2_E = 1 / _LN2
 _LN2_HIGH = 0.693359375  # so few bits that its multiples are exact
 _LN2_LOW = -2.1219444005469058e-4
 _CACHE_LINE = 64
+_HUGE_PAGE = 1 << 21
 
 
 def _interpolant(
@@ -196,10 +197,14 @@ def normal_from_bits(bits: Lanes) -> Lanes:
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: Any) -> Reals:
-    """Like np.empty, but on a cache line, so that no vector load straddles two."""
+    """Like np.empty, but on a cache line, so that no vector load straddles two.
+
+    NumPy asks for huge pages for a large array. That one fills whole ones, or its ends fault in page by page.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.empty(size + _CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
+    unit = _HUGE_PAGE if size >= 2 * _HUGE_PAGE else _CACHE_LINE
+    memory = np.empty(size + unit + -size % unit, np.uint8)
+    start = -memory.ctypes.data % unit
     aligned: Reals = memory[start : start + size].view(dtype).reshape(shape)
     return aligned
 

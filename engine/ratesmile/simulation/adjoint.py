@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ratesmile.base.arrays import Indices, Matrix, Reals, Vector
-from ratesmile.base.runtime import Runtime
+from ratesmile.base.runtime import TASK_WORK, Runtime
 from ratesmile.numerics.lanes import TILE
 from ratesmile.numerics.reverse.generated import Call, ReverseSweep, Tape, TapeTooShort, partial_sums
 from ratesmile.numerics.vector_math import aligned_empty
@@ -26,10 +26,11 @@ SWEEP_COST = 4.5  # of running a kernel forwards and in reverse, over forwards a
 WEIGHTS, ACCRUAL_TERMS, CONSTANTS = "plan.weights", "plan.accrual_terms", "constants"
 
 _EVOLVER = -1  # in place of a column that a call writes
-_BATCH_TAPE_ROWS = 1 << 15  # 8 MB: a batch has fewer tiles if they would leave more than this on the tape
+_BATCH_TAPE_ROWS = 1 << 13  # 2 MB: a batch has fewer tiles if they would leave more than this on the tape
 _SPARE_TAPE_ROWS = 1 << 15  # for what is taped between two checkpoints; only the part in use is touched
 _ROWS_PER_WORK = 24  # that a payoff with no checkpoints tapes
 _TAPE_GROWTH = 4
+_LONGEST_TASK = 30 * TASK_WORK  # of several sweeps, so that a request stops soon after it is cancelled
 _SUM_BYTES = 80  # for each input in a task: its partial sums, and their total
 
 
@@ -45,7 +46,9 @@ class Sweep:
 
     def __init__(self, sheet: Sheet, source: PathSource, seeds: Vector) -> None:
         """`seeds` (columns,) are the weights. The sheet's stages have been finished on `source`."""
-        self._seeds = np.array(seeds, float)
+        # The reverses clear all that they write, so only these columns' adjoints are set for each batch.
+        self._seeded = np.union1d(np.flatnonzero(seeds), source.completed_columns)
+        self._seeds = np.array(seeds, float)[self._seeded]
         self._calls: dict[int, Call] = {}  # by a column that each writes, in the order of their reverses
         # What must run forwards first, since a call reads it: stages with no slope, and calls by column.
         self._first: list[Stage | int] = []
@@ -64,8 +67,8 @@ class Sweep:
         whole = sum(call.work for call in self._calls.values() if not call.checkpoint)
         rows = 1 + int(1.5 * len(source.steps) * sheet.grid.periods + _ROWS_PER_WORK * whole)
         self.tile_tape_rows = rows
-        self._batch = min(source.batch_tiles(), max(_BATCH_TAPE_ROWS // rows, 1))
-        self.tape_rows = self._batch * rows + _SPARE_TAPE_ROWS  # that should do
+        self.batch_tiles = min(source.batch_tiles(), max(_BATCH_TAPE_ROWS // rows, 1))
+        self.tape_rows = self.batch_tiles * rows + _SPARE_TAPE_ROWS  # that should do
 
     @property
     def work(self) -> float:
@@ -77,19 +80,6 @@ class Sweep:
         """How many inputs have adjoints, roughly."""
         return len(self.entries) + sum(map(np.size, self.source.evolver.tables().values()))
 
-    def run(self, scrambling: int, tiles: range, tape_rows: int) -> dict[str, Vector]:
-        """The adjoints, summed over some tiles of one scrambling."""
-        source, shape = self.source, (2, self._batch, self.source.columns, TILE)
-        tables, tape = aligned_empty(shape, source.real), Tape(tape_rows, source.real)
-        reverses, on_constants = self.reverses(partial_sums), np.zeros(len(source.constant_columns))
-        scramblings = np.full(len(tiles), scrambling)
-        for _, normals in source.draw_tiles(VALUATION, scramblings, np.array(tiles), self._batch):
-            table, adjoints = tables[:, : len(normals)]
-            self.run_batch(reverses, normals, table, adjoints, tape)
-            with np.errstate(all="ignore"):
-                on_constants += adjoints[:, source.constant_columns].sum(axis=(0, 2), dtype=float)
-        return self.by_name(reverses, ReverseSweep.adjoints) | {CONSTANTS: on_constants}
-
     def reverses(self, new_sums: Callable[..., Reals]) -> dict[int, ReverseSweep]:
         """The reverse of the evolver and of each call, with nothing summed yet."""
         example = np.empty((0, 0, TILE), self.source.real)
@@ -99,7 +89,10 @@ class Sweep:
     def run_batch(
         self, reverses: dict[int, ReverseSweep], normals: Reals, table: Reals, adjoints: Reals, tape: Tape
     ) -> None:
-        """Add to the reverses' sums. The constants' adjoints are left in their columns of `adjoints`."""
+        """Add to the reverses' sums. `adjoints` holds zeros, or what an earlier batch left.
+
+        The constants' adjoints are left in their columns.
+        """
         source, evolving = self.source, self.source.evolver.call(self.source.plan, normals)
         reverses[_EVOLVER].forward(evolving, table, tape)
         source.complete(table)
@@ -108,7 +101,7 @@ class Sweep:
                 each.fill(normals, table)
             else:
                 reverses[each].forward(self._calls[each], table, tape)
-        write_known(np.arange(source.columns), self._seeds, np.empty((0, 2), np.int64), adjoints)
+        write_known(self._seeded, self._seeds, np.empty((0, 2), np.int64), adjoints)
         for column, call in self._calls.items():
             if column not in self._first:  # as late as can be, so that its tape is still in cache
                 reverses[column].forward(call, table, tape)
@@ -139,9 +132,12 @@ def payoff_inputs(sheet: Sheet) -> dict[str, Reals]:
 def sweep_all(sweeps: Sequence[Sweep], paths: int, runtime: Runtime) -> list[Adjoints]:
     """Run each sweep over the first so many paths. The parts are added in a fixed order."""
     tiles = paths // (SCRAMBLINGS * TILE)
-    parts = _Parts(len(sweeps), tiles)
     work = TILE * min(tiles, TILES_PER_BLOCK) * sum(each.work for each in sweeps) / len(sweeps)
-    scratch = max(4.0 * TILE * s.tape_rows + 2 * s.source.scratch_bytes + _SUM_BYTES * s.size for s in sweeps)
+    together = int(min(max(_LONGEST_TASK / work, 1), len(sweeps)))
+    parts, largest = _Parts(len(sweeps), together, tiles), max(each.size for each in sweeps)
+    work *= len(sweeps) / -(-len(sweeps) // together)
+    scratch = max(4.0 * TILE * each.tape_rows + 2 * each.source.scratch_bytes for each in sweeps)
+    scratch += _SUM_BYTES * together * largest
     memory = sum(map(adjoint_bytes, sweeps))
     results = runtime.run(
         _run_part,
@@ -154,12 +150,12 @@ def sweep_all(sweeps: Sequence[Sweep], paths: int, runtime: Runtime) -> list[Adj
     )
     found = [Adjoints({}, each.entries) for each in sweeps]
     with np.errstate(all="ignore"):  # a path that overflowed gives NaN, which the caller reports
-        for (number, scrambling, _), result in zip(parts, results, strict=True):
-            inputs = found[number].inputs
-            for name, sums in result.items():
-                if name not in inputs:
-                    inputs[name] = np.zeros((SCRAMBLINGS, len(sums)))
-                inputs[name][scrambling] += sums / (tiles * TILE)
+        for (numbers, scrambling, _), group in zip(parts, results, strict=True):
+            for (inputs, _), result in zip(found[numbers], group, strict=True):
+                for name, sums in result.items():
+                    if name not in inputs:
+                        inputs[name] = np.zeros((SCRAMBLINGS, len(sums)))
+                    inputs[name][scrambling] += sums / (tiles * TILE)
     return found
 
 
@@ -169,31 +165,54 @@ def adjoint_bytes(sweep: Sweep) -> float:
 
 
 class _Parts:
-    """Each sweep's paths, cut into runs of one scrambling's tiles. There can be millions, so none is kept."""
+    """A few sweeps, on a run of one scrambling's tiles. There can be millions, so none is kept."""
 
-    def __init__(self, sweeps: int, tiles: int) -> None:
-        self._tiles, self._shape = range(tiles), (sweeps, SCRAMBLINGS, -(-tiles // TILES_PER_BLOCK))
+    def __init__(self, sweeps: int, together: int, tiles: int) -> None:
+        self._together, self._tiles = together, range(tiles)
+        self._shape = (-(-sweeps // together), SCRAMBLINGS, -(-tiles // TILES_PER_BLOCK))
 
     def __len__(self) -> int:
         return self._shape[0] * self._shape[1] * self._shape[2]
 
-    def __getitem__(self, part: int) -> tuple[int, int, range]:
-        sweep, scrambling, run = map(int, np.unravel_index(part, self._shape))
-        return sweep, scrambling, self._tiles[run * TILES_PER_BLOCK : (run + 1) * TILES_PER_BLOCK]
+    def __getitem__(self, part: int) -> tuple[slice, int, range]:
+        group, scrambling, run = map(int, np.unravel_index(part, self._shape))
+        sweeps = slice(group * self._together, (group + 1) * self._together)
+        return sweeps, scrambling, self._tiles[run * TILES_PER_BLOCK : (run + 1) * TILES_PER_BLOCK]
 
-    def __iter__(self) -> Iterator[tuple[int, int, range]]:
+    def __iter__(self) -> Iterator[tuple[slice, int, range]]:
         return map(self.__getitem__, range(len(self)))
 
 
-def _run_part(shared: tuple[Sequence[Sweep], _Parts], part: int) -> dict[str, Vector]:
+def _run_part(shared: tuple[Sequence[Sweep], _Parts], part: int) -> list[dict[str, Vector]]:
     sweeps, parts = shared
-    number, scrambling, tiles = parts[part]
-    tape_rows = sweeps[number].tape_rows
+    numbers, scrambling, tiles = parts[part]
+    batch, tape_rows = min(each.batch_tiles for each in sweeps), max(each.tape_rows for each in sweeps)
     while True:
         try:
-            return sweeps[number].run(scrambling, tiles, tape_rows)
+            return _sums(sweeps[numbers], scrambling, tiles, batch, tape_rows)
         except TapeTooShort:  # all but always in the first tile, so little is lost
             tape_rows *= _TAPE_GROWTH
+
+
+def _sums(
+    sweeps: Sequence[Sweep], scrambling: int, tiles: range, batch: int, tape_rows: int
+) -> list[dict[str, Vector]]:
+    """Each sweep's adjoints, summed over some tiles of one scrambling. They share the normals."""
+    source = sweeps[0].source
+    tables, tape = aligned_empty((2, batch, source.columns, TILE), source.real), Tape(tape_rows, source.real)
+    tables[1] = 0.0
+    reverses = [each.reverses(partial_sums) for each in sweeps]
+    on_constants = np.zeros((len(sweeps), len(source.constant_columns)))
+    for _, normals in source.draw_tiles(VALUATION, np.full(len(tiles), scrambling), np.array(tiles), batch):
+        table, adjoints = tables[:, : len(normals)]
+        for sweep, own, constants in zip(sweeps, reverses, on_constants, strict=True):
+            sweep.run_batch(own, normals, table, adjoints, tape)
+            with np.errstate(all="ignore"):
+                constants += adjoints[:, source.constant_columns].sum(axis=(0, 2), dtype=float)
+    return [
+        Sweep.by_name(own, ReverseSweep.adjoints) | {CONSTANTS: constants}
+        for own, constants in zip(reverses, on_constants, strict=True)
+    ]
 
 
 def _name(column: int, path: str) -> str:

@@ -74,9 +74,8 @@ def _run_batch(sweep: Sweep, batch: Batch, tape_rows: int) -> dict[str, Matrix]:
 
     source = sweep.source
     reverses, tape = sweep.reverses(new_sums), _Tapes(batch, tape_rows, source.real)
-    sweep.run_batch(
-        reverses, batch.normals(source), batch.table(source), adjoints := batch.table(source), tape
-    )
+    adjoints = batch.turn.zeros((batch.tiles, source.columns, TILE), source.real)
+    sweep.run_batch(reverses, batch.normals(source), batch.table(source), adjoints, tape)
     columns = source.constant_columns
     alone = np.column_stack([np.arange(len(columns)), np.full(len(columns), ALONE)])
     found = {CONSTANTS: batch.sums_over_paths(adjoints, columns, np.zeros(len(columns)), alone)}

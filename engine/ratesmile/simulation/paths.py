@@ -22,7 +22,7 @@ SCRAMBLINGS = 16  # independent sets of points, whose spread gives the standard 
 TILES_PER_BLOCK = BLOCK // TILE
 VALUATION = 0  # the purpose of the paths that prices come from; each other purpose has its own normals
 
-_BATCH_BYTES = 2e6  # stays in cache, yet makes each kernel call long beside its overhead
+_BATCH_BYTES = 4e6  # stays in cache, yet makes each call so long that threads seldom wait for Python's lock
 
 
 class PathSource:
@@ -103,6 +103,11 @@ class PathSource:
         """Write the sheet's rows, accounts and volatilities."""
         self.evolver.evolve(self.plan, normals, table)
         self.complete(table)
+
+    @property
+    def completed_columns(self) -> Indices:
+        """The columns that `complete` writes."""
+        return np.concatenate([self.constant_columns, self._copies[:, 0]])
 
     def complete(self, table: Reals) -> None:
         """Write the columns that no kernel does."""

@@ -8,8 +8,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple, Self, TypeVar, cast
 
-import numpy as np
-
 from ratesmile.base.arrays import Flags, Reals, Vector
 from ratesmile.base.runtime import Runtime
 from ratesmile.market.grid import Grid

@@ -50,14 +50,13 @@ def fit_policy(basis: Basis, layout: ProblemColumns, tables: list[Reals], runtim
 class _Block:
     """One table of paths, with its part of the regressions. The arrays have the shape (rows, tiles, TILE)."""
 
-    def __init__(self, table: Reals, regressors: int, hedges: int) -> None:
-        self.table, shape = table, (len(table), TILE)
+    def __init__(self, table: Reals, rows: Reals, regressors: int, hedges: int) -> None:
+        self.table = table
         # The regressors, the hedges, and last the value to explain.
-        rows = aligned_empty((regressors + max(hedges, regressors) + 1, *shape), table.dtype)
         self.design = rows[: regressors + hedges + 1]
         self.regressors, self.hedges = rows[:regressors], self.design[regressors:-1]
         self.weighted = rows[regressors : 2 * regressors + 1]  # no rule needs the hedges' rows
-        self.values = np.zeros((3, *shape), table.dtype)  # LOWER, UPPER and COUNTED
+        self.values = np.zeros((3, len(table), TILE), table.dtype)  # LOWER, UPPER and COUNTED
 
 
 class _Induction:
@@ -66,7 +65,10 @@ class _Induction:
         regressors, hedges = LINEAR_REGRESSORS + basis.rule_terms, len(basis.hedge_terms)
         sizes = (len(layout.mix) + 1, len(layout.mix) + 1, regressors, hedges)
         self.policy = Policy(*(np.zeros((len(layout.aims), size)) for size in sizes))
-        self._blocks = [_Block(table, regressors, hedges) for table in tables]
+        shape = (len(tables), regressors + max(hedges, regressors) + 1, len(tables[0]), TILE)
+        rows = aligned_empty(shape, tables[0].dtype)
+        self._blocks = [_Block(*each, regressors, hedges) for each in zip(tables, rows, strict=True)]
+        self._pending: list[Callable[[_Block], object]] = []  # steps that nothing waits for yet
 
     def step_back(self, segment: int) -> None:
         layout, policy = self._layout, self.policy
@@ -82,11 +84,21 @@ class _Induction:
             self._fit_hedges(segment)
 
     def _each(self, step: Callable[[_Block], Result]) -> list[Result]:
-        return self._runtime.share(step, self._blocks)
+        """A step on every block, after those that are pending. So the threads meet as seldom as can be."""
+        pending, self._pending = self._pending, []
+
+        def run(block: _Block) -> Result:
+            for earlier in pending:
+                earlier(block)
+            return step(block)
+
+        return self._runtime.share(run, self._blocks)
 
     def _book(self, column: int) -> None:
-        for block in self._blocks if column >= 0 else ():
+        def book(block: _Block) -> None:
             block.values[LOWER : UPPER + 1] += block.table[:, column]
+
+        self._pending += [book] if column >= 0 else []
 
     def _fit_rule(self, segment: int) -> None:
         problem, sign = (self._basis, self._layout, self.policy), self._layout.sign
@@ -108,7 +120,7 @@ class _Induction:
         for turn in range(_RULE_PASSES):
             width = self._near_width(rule) if turn else steps.NO_WIDTH
             rule[:] = _least_squares(_total(self._each(gram)), 0.0, _RIDGE)
-        self._each(lambda block: steps.decide(sign, rule, block.regressors, block.values))
+        self._pending.append(lambda block: steps.decide(sign, rule, block.regressors, block.values))
 
     def _near_width(self, rule: Vector) -> float:
         """How far from a tie the paths lie that are near one."""
@@ -117,6 +129,8 @@ class _Induction:
             found = steps.add_distances(
                 self._layout.sign, rule, block.regressors, block.values, distances, found
             )
+            if found == len(distances):
+                break
         place = int(_NEAR_SHARE * found)
         return float(np.partition(distances[:found], place)[place]) if found else 0.0
 
@@ -136,7 +150,9 @@ class _Induction:
         bond = regressors + basis.move_starts[layout.mix.shape[1] + 1 :]
         least[bond[0] : bond[1]] += _LEAST_BOND_MOVE**2 * gram[regressors, regressors]
         policy.hedges[segment] = _least_squares(gram, least, ridge)[regressors:]
-        self._each(lambda block: steps.take_off_hedges(policy.hedges[segment], block.hedges, block.values))
+        self._pending.append(
+            lambda block: steps.take_off_hedges(policy.hedges[segment], block.hedges, block.values)
+        )
 
 
 def _gram(rows: Reals) -> Matrix:

@@ -27,22 +27,22 @@ class ShockStage(Stage):
                 for each in (evolver.volatility_shocks, evolver.rate_shocks)
             ]
         ) * np.sqrt(steps.lengths[step_of])
-        slots, weights, correlations = [], [], []
-        for first, last in offsets[steps.ending_at(np.array(list(self.columns))) + 1]:
-            own = loadings[:, first:last].copy()
-            own[~own.any(axis=1), :1] = 1.0  # a model with no such shock: any normal has the right moments
-            own /= np.abs(own).max(axis=1, keepdims=True)
-            own /= np.linalg.norm(own, axis=1, keepdims=True)
-            used = np.flatnonzero(own.any(axis=0))
-            slots.append(source.normals.offsets[step_of[first + used]] + drivers[first + used])
-            weights.append(own.T[used])
-            correlations.append(own[0] @ own[1])
+        firsts, lasts = offsets[steps.ending_at(np.array(list(self.columns))) + 1].T
+        starts = np.cumsum([0, *(lasts - firsts)])[:-1]
+        owners = np.repeat(np.arange(len(starts)), lasts - firsts)
+        normals = np.arange(len(owners)) + (firsts - starts)[owners]  # each interval's, one after another
+        own = loadings[:, normals]
+        # A model may have no such shock. Any normal then has the right moments.
+        own[:, starts] += ~np.logical_or.reduceat(own != 0, starts, axis=1)
+        own /= np.maximum.reduceat(np.abs(own), starts, axis=1)[:, owners]
+        own /= np.sqrt(np.add.reduceat(own * own, starts, axis=1))[:, owners]
+        used = np.flatnonzero(own.any(axis=0))
         self._plan = ShockPlan(
             columns=np.array(list(self.columns.values())),
-            starts=np.cumsum([0, *map(len, slots)]),
-            slots=np.concatenate(slots),
-            weights=np.ascontiguousarray(np.concatenate(weights)),
-            correlations=np.array(correlations),
+            starts=used.searchsorted([*starts, len(owners)]),
+            slots=(source.normals.offsets[step_of] + drivers)[normals[used]],
+            weights=np.ascontiguousarray(own.T[used]),
+            correlations=np.add.reduceat(own[0] * own[1], starts),
         )
         return 0.3 * len(self._plan.slots)
 

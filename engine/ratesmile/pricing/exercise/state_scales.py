@@ -49,6 +49,6 @@ def _follows_the_first(state: Matrix, low: float, high: float) -> Flags:
         x = (2 * inner[0] - low - high) / (high - low)
         powers, others = np.array([np.ones(len(x)), x, x * x, x * x * x]), inner[1:] - inner[1:, :1]
         shared, squares = powers @ others.T, np.vecdot(others, others)
-        explained = np.vecdot(shared, np.linalg.lstsq(powers @ powers.T, shared)[0], axis=0)
+        explained = (shared * np.linalg.lstsq(powers @ powers.T, shared)[0]).sum(axis=0)
         follows[1:] = squares - explained < _OWN_SHARE**2 * (squares - shared[0] ** 2 / len(x))
     return follows

@@ -49,6 +49,7 @@ class ConditionalSmile(NamedTuple):
     time_values: Vector  # (strikes,) per unit of the forward
     carrying_paths: Vector  # (strikes,) how many equal paths would give the same mean and mean square
     own_weight: float  # how much of a step's log volatility its own normal makes; the scheme needs it small
+    mean_forward: float  # of the paths, over today's: far from 1, they miss where the rate's mean lies
 
 
 class ConditionalSlopes(NamedTuple):
@@ -162,13 +163,13 @@ def _simulated(terms: SmileTerms, at: _Variances) -> Iterator[_Level]:
 def conditional_smile(terms: SmileTerms, strikes: Vector) -> ConditionalSmile:
     """The time values of `strikes`, which are over the forward."""
     if (at := _variances(terms)) is None:
-        return ConditionalSmile(np.full(len(strikes), np.nan), np.zeros(len(strikes)), math.inf)
+        return ConditionalSmile(np.full(len(strikes), np.nan), np.zeros(len(strikes)), math.inf, 1.0)
     values, squares = np.empty((2, len(_step_counts(terms.hurst, terms.precision)), len(strikes)))
     for number, level in enumerate(_simulated(terms, at)):
         mean_time_values(level.models, level.mean_forward, strikes, values[number], squares[number])
     carrying = _PATHS[terms.precision] * values[0] ** 2 / np.where(squares[0] > 0, squares[0], np.inf)
     own_weight = level.own * 2 ** (-terms.hurst * (len(values) - 1))
-    return ConditionalSmile(_combined(values, terms), carrying, own_weight)
+    return ConditionalSmile(_combined(values, terms), carrying, own_weight, level.mean_forward)
 
 
 def conditional_slopes(terms: SmileTerms, strikes: Vector) -> ConditionalSlopes | None:

@@ -33,6 +33,7 @@ LOW_HURST = Caveat(
 
 _FEWEST_PATHS = 30.0
 _GREATEST_OWN_WEIGHT = 0.6
+_GREATEST_MEAN_MISS = 0.1
 _CLEAR_VOL = 1e-9  # from such a start the mean vol is not 0, and need not be integrated
 _ROUGHEST = 0.1
 _HURST_STEP = 2e-3  # as a share of it: far above the rounding of single precision
@@ -177,7 +178,12 @@ class RoughBergomi(SingleRateModel):
         )
         smile = conditional.conditional_smile(terms, moneyness)
         warnings = []
-        if smile.own_weight > _GREATEST_OWN_WEIGHT:
+        if abs(smile.mean_forward - 1) > _GREATEST_MEAN_MISS:
+            message = (
+                "at so high a variance the smile's paths miss the rate's mean, so its prices may be far out"
+            )
+            warnings.append(Caveat("weak_approximation", message))
+        elif smile.own_weight > _GREATEST_OWN_WEIGHT:
             message = "at so high a kappa, the smile's own error may be several bp of normal vol"
             warnings.append(Caveat("weak_approximation", message))
         elif self.hurst < _ROUGHEST:
