@@ -16,7 +16,7 @@ from ratesmile.api.risk import risk
 from ratesmile.api.smile import smile
 from ratesmile.base.errors import InvalidInput, RatesmileError, TooLarge
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "InvalidInput",

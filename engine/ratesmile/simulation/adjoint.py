@@ -133,7 +133,7 @@ def sweep_all(sweeps: Sequence[Sweep], paths: int, runtime: Runtime) -> list[Adj
     """Run each sweep over the first so many paths. The parts are added in a fixed order."""
     tiles = paths // (SCRAMBLINGS * TILE)
     work = TILE * min(tiles, TILES_PER_BLOCK) * sum(each.work for each in sweeps) / len(sweeps)
-    together = int(min(max(_LONGEST_TASK / work, 1), len(sweeps)))
+    together = int(min(max(_LONGEST_TASK / max(work, 1.0), 1), len(sweeps)))
     parts, largest = _Parts(len(sweeps), together, tiles), max(each.size for each in sweeps)
     work *= len(sweeps) / -(-len(sweeps) // together)
     scratch = max(4.0 * TILE * each.tape_rows + 2 * each.source.scratch_bytes for each in sweeps)
