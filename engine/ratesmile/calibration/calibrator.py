@@ -22,6 +22,7 @@ from ratesmile.calibration.targets import Targets
 from ratesmile.calibration.unknowns import ParameterVector, Pattern, Unknown, Values, one_number
 from ratesmile.market.market import ResolvedMarket
 from ratesmile.models.dynamics import Dynamics
+from ratesmile.numerics.norms import rms
 from ratesmile.pricing.book import Method
 
 _AT_A_BOUND = 2e-3  # of a scale
@@ -71,6 +72,7 @@ class Calibrator(ABC):
         self.is_warm = request.initial is not None  # whether it starts from a fit, and not from a guess
         self.converged = True  # whether the last search settled
         self.defaults: dict[str, str] = {}  # for a name in the values, why it was not fitted
+        self.known_error = self.last_error = np.inf  # RMSE in bp: of the fit that it refits, and its own
         self.at_bounds: dict[str, str] = {}  # and where it ended on a bound
         self.read: set[int] = set()  # the places of quotes that were interpolated
 
@@ -145,7 +147,8 @@ class Calibrator(ABC):
             return values
         parameters = ParameterVector(values, unknowns, build or self.dynamics)
         weights = least_squares.miss_weights(pricer.targets, atm_weight)
-        found = least_squares.search(parameters, pricer, weights, **options)
+        found = least_squares.search(parameters, pricer, weights, known_error=self.known_error, **options)
+        self.last_error = rms(found.misses)
         self.converged = found.converged
         moved = parameters.values(found.vector)
         for unknown, part in zip(unknowns, parameters.parts, strict=True):

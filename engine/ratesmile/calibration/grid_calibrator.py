@@ -140,6 +140,7 @@ class GridCalibrator(Calibrator, Generic[ModelT]):
             dict(self.at_bounds),
         )
         other.start, other.is_warm, other.is_refit = values, True, True
+        other.known_error = self.last_error
         other.request = replace(self.request, notices=Notices())  # the first run has said it all
         fitted = other.fit()
         other.request = self.request

@@ -59,14 +59,18 @@ def search(
     weights: Vector,
     refit: bool = False,
     stop: float = _SETTLED,
+    known_error: float = math.inf,
 ) -> SearchResult:
-    """Fit the pricer's targets. With `refit`, a penalty that alone keeps a fit from perfect is weakened."""
+    """Fit the pricer's targets. With `refit`, a penalty that alone keeps a fit from perfect is weakened.
+
+    `known_error` is the RMSE in bp that a fit to nearly the same targets has reached.
+    """
     pricer.runtime.reserve(48.0 * len(parameters) * (len(parameters) + len(weights)), "/model/grid")
     floor = _IMMATERIAL * np.linalg.norm(weights).item() if refit else 0.0
     strength = 1.0
     if refit:
         first_misses = pricer.vols(parameters.dynamics(parameters.start)) - pricer.targets.vols
-        strength = min(max(rms(first_misses) / BASIS_POINT, _PERFECT), _NEARLY_PERFECT)
+        strength = min(max(min(rms(first_misses) / BASIS_POINT, known_error), _PERFECT), _NEARLY_PERFECT)
     found = _search(parameters, parameters.start, pricer, weights, strength, stop, floor)
     for _ in range(_REFITS if refit else 0):
         error = rms(found.misses)
