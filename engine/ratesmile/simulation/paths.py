@@ -22,7 +22,8 @@ SCRAMBLINGS = 16  # independent sets of points, whose spread gives the standard 
 TILES_PER_BLOCK = BLOCK // TILE
 VALUATION = 0  # the purpose of the paths that prices come from; each other purpose has its own normals
 
-_BATCH_BYTES = 4e6  # stays in cache, yet makes each call so long that threads seldom wait for Python's lock
+_BATCH_BYTES = 2e6  # stays in the core's own cache
+_LARGEST_PAIRED_TILE = 4e6  # in bytes. Two at a time make threads wait for Python's lock half as often
 
 
 class PathSource:
@@ -157,7 +158,8 @@ class PathSource:
 
     def batch_tiles(self) -> int:
         """How many tiles a batch holds: a power of two, so that it divides a block."""
-        fitting = int(min(max(_BATCH_BYTES / self.tile_bytes, 1), TILES_PER_BLOCK))
+        fewest = 2 if self.tile_bytes < _LARGEST_PAIRED_TILE else 1
+        fitting = int(min(max(_BATCH_BYTES / self.tile_bytes, fewest), TILES_PER_BLOCK))
         return 1 << (fitting.bit_length() - 1)
 
     def _by_step(self, columns: dict[float, int]) -> Indices:

@@ -51,20 +51,27 @@ def write_hedges(
     out: Reals,
 ) -> None:
     """Each hedge's gain over a segment, and last the value that they explain, in `out`."""
-    (terms, moves), hedges = hedging_scratch(basis, table), lane_rows(len(basis.hedge_terms), table.dtype)
+    (terms, moves), (next_terms, next_moves) = hedging_scratch(basis, table), hedging_scratch(basis, table)
+    hedges, first = lane_rows(len(basis.hedge_terms), table.dtype), layout.starts[segment]
+    last = layout.starts[segment + 1] - 2
     for tile in range(len(table)):
         paths = table[tile]
-        for hedge in range(len(hedges)):
-            store(hedges, hedge, 0.0)
-        for point in range(layout.starts[segment], layout.starts[segment + 1] - 1):
+        for point in range(first, last + 1, 2):  # two at a time, since the stores take longer than the sums
+            after = min(point + 1, last)
             read_hedges(basis, layout, policy, segment, point, paths, terms, moves)
+            read_hedges(basis, layout, policy, segment, after, paths, next_terms, next_moves)
             weight = optional_column(paths, layout.weights[point], 1.0)
+            next_weight = optional_column(paths, layout.weights[after], 1.0) * (after - point)
             for each in range(len(moves)):
-                move = load(moves, each) * weight
+                move, next_move = load(moves, each) * weight, load(next_moves, each) * next_weight
                 for hedge in range(basis.move_starts[each], basis.move_starts[each + 1]):
-                    store(hedges, hedge, load(hedges, hedge) + load(terms, basis.hedge_terms[hedge]) * move)
-        for hedge in range(len(hedges)):
-            store(out, (hedge, tile), load(hedges, hedge))
+                    term = basis.hedge_terms[hedge]
+                    gain = load(terms, term) * move + load(next_terms, term) * next_move
+                    gain = gain + load(hedges, hedge) if point > first else gain
+                    if after == last:
+                        store(out, (hedge, tile), gain)
+                    else:
+                        store(hedges, hedge, gain)
         store(out, (len(hedges), tile), load(values, (UPPER, tile)))
 
 
