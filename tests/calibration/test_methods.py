@@ -168,3 +168,14 @@ def test_a_strategy_that_leaves_one_long_swaption_far_out_says_so():
     message = warned(calibrated(model, quotes), "poor_fit_elsewhere")["/quotes"]
     assert "long callable" in message
     assert "quote 2 (3Y × 9Y at the money) by +9.0 bp" in message
+
+
+def test_a_correction_by_simulation_leaves_kinked_coterminals_as_closely_matched():
+    """The penalty on rough vols has to be weak for these, in the first fit and in each refit."""
+    quotes = [
+        swaption(expiry, 20 - expiry, 0.0375) | {"normal_vol": (80 + abs(expiry - 13)) * BP}
+        for expiry in range(1, 20)
+    ]
+    draft = {"type": "heston_lmm", "grid": {"end": 20, "period": 1}}
+    fit = calibrated(draft, quotes, strategy="global", method={"type": "monte_carlo"}).fit
+    assert rmse(fit.quotes) < 0.2
