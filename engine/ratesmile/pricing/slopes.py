@@ -56,7 +56,7 @@ def sweep_work(valuation: Valuation, weights: Matrix) -> float:
     """Roughly the work of `book_slopes`, less that of its moves. Each sum evolves the paths again."""
     estimates = valuation.estimates()
     assert estimates.source
-    evolving = estimates.source.work - estimates.source.row_work
+    evolving = estimates.source.evolving_work
     return SWEEP_COST * estimates.paths * (estimates.path_work + (len(weights) - 1) * evolving)
 
 

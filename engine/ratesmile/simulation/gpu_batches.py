@@ -15,14 +15,15 @@ from ratesmile.numerics.jit import kernel
 from ratesmile.numerics.lanes import TILE, convert, full, load, store
 from ratesmile.numerics.normals import draw_normals, stream_key
 from ratesmile.numerics.reverse.support import gather
+from ratesmile.simulation.estimates import Moments
 from ratesmile.simulation.paths import SCRAMBLINGS, VALUATION, PathSource, place_tiles
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 TURN_WORK = 3e10  # about 0.1 s of an H100: the longest that others wait, unless too few tiles would fill it
-ALONE = -1  # the partner of a column that is summed by itself
 
+_ALONE = -1  # the partner of a column that is summed by itself
 _FILLING_TILES, _MOST_TILES = 2048, 16384  # a large card runs some 2,000 warps of these kernels at once
 _TILES_SHARE = 0.75  # of a turn's memory; the rest is for the kernels' arguments and scratch
 
@@ -72,14 +73,18 @@ class Batch:
         table: Reals = self.turn.empty((self.tiles, source.columns, TILE), source.real)
         return table
 
-    def sums_over_paths(self, table: Any, columns: Indices, centres: Vector, pairs: Indices) -> Matrix:
-        """The sums of products of centred columns, shape (SCRAMBLINGS, pairs). A pair indexes `columns`."""
+    def moments(self, table: Any, columns: Indices, centres: Vector, pairs: Indices) -> Moments:
+        """The sums over its paths of centred columns, and of their products. A pair indexes `columns`."""
+        count = len(columns)
+        pairs = np.vstack([np.column_stack([np.arange(count), np.full(count, _ALONE)]), pairs])
         scramblings = np.arange(SCRAMBLINGS).repeat(len(pairs))
         with self.turn.scope():
             entries = self.turn.upload(np.column_stack([np.tile(pairs, (SCRAMBLINGS, 1)), scramblings]))
             sums = self.turn.zeros((len(entries), 1), np.float64)
             _sum_paths(table.seen_as(Part.WHOLE), self._order, self._starts, columns, centres, entries, sums)
-            return self.turn.download(sums).reshape(SCRAMBLINGS, len(pairs))
+            found = self.turn.download(sums).reshape(SCRAMBLINGS, len(pairs))
+        with np.errstate(all="ignore"):  # a path that overflowed gives NaN, which the caller reports
+            return Moments(found[:, :count], found[:, count:].sum(axis=0))
 
     def sums_over_tiles(self, rows: Any) -> Matrix:
         """The sums of each lane of `rows` (tiles, rows, TILE), shape (SCRAMBLINGS, rows × TILE)."""
@@ -109,7 +114,7 @@ def _sum_paths(
         running = full(0.0, np.float64)
         for place in range(starts[scrambling], starts[scrambling + 1]):
             value = load(table, (order[place], columns[first])) - centres[first]
-            if second != ALONE:
+            if second != _ALONE:
                 value *= load(table, (order[place], columns[second])) - centres[second]
             running += convert(value, np.float64)
         gather(sums, (entry,), running)

@@ -3,14 +3,11 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-import numpy as np
-
-from ratesmile.base.arrays import Reals
 from ratesmile.base.runtime import Runtime
 from ratesmile.numerics.lanes import TILE
 from ratesmile.simulation.blocks import Simulation
-from ratesmile.simulation.estimates import Measurement, Moments
-from ratesmile.simulation.gpu_batches import ALONE, TURN_WORK, Batch, batch_tiles, in_turns
+from ratesmile.simulation.estimates import Moments
+from ratesmile.simulation.gpu_batches import TURN_WORK, Batch, batch_tiles, in_turns
 from ratesmile.simulation.paths import TILES_PER_BLOCK
 from ratesmile.simulation.settings import BLOCK
 
@@ -40,13 +37,6 @@ def _run_batch(simulations: Sequence[Simulation], batch: Batch, numbers: range) 
             table, simulation = base_table, simulations[number]
             if number:
                 simulation.fill(normals, table := batch.table(simulation.source), base_table)
-            parts[number] = _moments(batch, simulation.measurement, table)
+            measured = simulation.measurement
+            parts[number] = batch.moments(table, measured.columns, measured.centres, measured.pairs)
     return parts
-
-
-def _moments(batch: Batch, measurement: Measurement, table: Reals) -> Moments:
-    count = len(measurement.columns)
-    pairs = np.vstack([np.column_stack([np.arange(count), np.full(count, ALONE)]), measurement.pairs])
-    sums = batch.sums_over_paths(table, measurement.columns, measurement.centres, pairs)
-    with np.errstate(all="ignore"):  # a path that overflowed gives NaN, which the caller reports
-        return Moments(sums[:, :count], sums[:, count:].sum(axis=0))

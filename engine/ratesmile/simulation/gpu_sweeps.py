@@ -14,7 +14,7 @@ from ratesmile.device.arrays import Part
 from ratesmile.numerics.lanes import TILE
 from ratesmile.numerics.reverse.generated import Tape, TapeTooShort
 from ratesmile.simulation.adjoint import CONSTANTS, Adjoints, Sweep, adjoint_bytes
-from ratesmile.simulation.gpu_batches import ALONE, Batch, batch_tiles, in_turns
+from ratesmile.simulation.gpu_batches import Batch, batch_tiles, in_turns
 from ratesmile.simulation.paths import SCRAMBLINGS
 
 # The tapes bound how many tiles run at once, so they start shorter than the CPU's and grow by less.
@@ -77,8 +77,7 @@ def _run_batch(sweep: Sweep, batch: Batch, tape_rows: int) -> dict[str, Matrix]:
     adjoints = batch.turn.zeros((batch.tiles, source.columns, TILE), source.real)
     sweep.run_batch(reverses, batch.normals(source), batch.table(source), adjoints, tape)
     columns = source.constant_columns
-    alone = np.column_stack([np.arange(len(columns)), np.full(len(columns), ALONE)])
-    found = {CONSTANTS: batch.sums_over_paths(adjoints, columns, np.zeros(len(columns)), alone)}
-    return found | {
+    constants = batch.moments(adjoints, columns, np.zeros(len(columns)), np.empty((0, 2), np.int64))
+    return {CONSTANTS: constants.sums} | {
         name: summed(sums) for name, sums in sweep.by_name(reverses, lambda each: each.sums).items()
     }

@@ -80,13 +80,13 @@ class PathSource:
 
     @property
     def work(self) -> float:
-        """The work of drawing and evolving one path."""
-        return self.evolver.work + 2 * self.normals.slots + self.row_work
+        """The work of drawing and evolving one path, and of writing its rows."""
+        return self.evolving_work + 0.2 * len(self.plan.weights)
 
     @property
-    def row_work(self) -> float:
-        """The part of `work` that goes into the sheet's rows."""
-        return 0.2 * len(self.plan.weights)
+    def evolving_work(self) -> float:
+        """The part of `work` that does not depend on the sheet's rows."""
+        return self.evolver.work + 2 * self.normals.slots
 
     @property
     def scratch_bytes(self) -> float:

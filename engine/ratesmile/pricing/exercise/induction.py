@@ -161,10 +161,7 @@ def _gram(rows: Reals) -> Matrix:
 
 
 def _total(grams: list[Matrix]) -> Matrix:
-    total = np.zeros(grams[0].shape)
-    for gram in grams:
-        total += gram
-    return total
+    return sum(grams, np.zeros(grams[0].shape))  # in double precision
 
 
 def _least_squares(gram: Matrix, least_square: Vector | float, ridge: float) -> Vector:

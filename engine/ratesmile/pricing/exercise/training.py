@@ -54,7 +54,7 @@ def train(
     problems: Sequence[tuple[StoppingProblem, ProblemColumns]], source: PathSource, runtime: Runtime
 ) -> list[Policy]:
     """A policy for each problem, on the steps, model and seed of `source`."""
-    path_work = source.evolver.work + 2 * source.normals.slots
+    path_work = source.evolving_work
     works = [BLOCKS * BLOCK * (path_work + _fitting_work(each.basis, layout)) for each, layout in problems]
     runtime.limits.check("max_work", runtime.work + sum(works), "units of work", "/instruments")
     policies: list[Policy] = []
